@@ -1,0 +1,10 @@
+"""Names for the array types that the contracts use."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.integer]
+Mask = NDArray[np.bool_]
+
+AXES = "xyz"

@@ -1,0 +1,83 @@
+"""A case: everything that defines a run."""
+
+from pathlib import Path
+
+import attrs
+
+from rupta._case.keys import key
+from rupta._contracts.extras import Adaptation, Contact, Field, Probe
+from rupta._contracts.geometry import Crack, Part, Shape
+from rupta._contracts.integrator import Integrator
+from rupta._contracts.load import Load
+from rupta._contracts.material import Criterion, Law
+from rupta._contracts.model import Model
+from rupta._errors import InputError
+from rupta._registry import Registry, installed
+
+
+@attrs.frozen
+class Material:
+    """What points are made of. A bond follows the material of the point that owns it."""
+
+    density: float = key("mass per volume", unit="kg/m^3", above=0)
+    law: Law = key("the constitutive law")
+    fracture: Criterion | None = key("the fracture criterion", None)
+
+
+@attrs.frozen
+class Interface:
+    """Overrides the law or the criterion of the bonds between two materials."""
+
+    materials: tuple[str, ...] = key("the two materials", refers="material")
+    law: Law | None = key("the law of these bonds; else their owner's", None)
+    fracture: Criterion | None = key("the criterion of these bonds; else their owner's", None)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.materials) != 2 or len(set(self.materials)) != 2:
+            raise InputError("name two different materials", "materials")
+
+
+@attrs.frozen
+class Output:
+    """What is stored, and how often."""
+
+    every: float | None = key("time between frames; else `end` / 20", None, unit="s", above=0)
+    fields: tuple[Field, ...] = key(
+        "what each frame holds for each point", ("displacement", "velocity", "force", "damage")
+    )
+    checkpoint_every: float = key(
+        "wall-clock time between checkpoints", 300.0, unit="s", at_least=0
+    )
+
+
+@attrs.frozen
+class Case:
+    """The tables of a case file."""
+
+    title: str = key("a line for plots and summaries", "")
+    model: Model = key("the kind of body")
+    materials: dict[str, Material] = key("materials by name")
+    interfaces: dict[str, Interface] = key("bonds between two materials", {})
+    parts: dict[str, Part] = key("sources of points by name")
+    sets: dict[str, Shape] = key("sets of points by name", {})
+    cracks: dict[str, Crack] = key("pre-cracks by name", {})
+    loads: dict[str, Load] = key("loads by name", {})
+    contact: Contact | None = key("forces between points that touch", None)
+    adapt: Adaptation | None = key("adaptive refinement", None)
+    integrator: Integrator = key("the time integrator")
+    probes: dict[str, Probe] = key("probes by name", {})
+    output: Output = key("what is stored", {})
+    # Where it came from, for messages and for the record in the store.
+    _origin: "Origin" = attrs.field(kw_only=True, factory=lambda: Origin(), eq=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not self.parts:
+            raise InputError("a case needs at least one part", "parts")
+        for name in self.sets.keys() & self.parts.keys():
+            raise InputError("a part has this name, and a part is a set too", f"sets.{name}")
+
+
+@attrs.frozen
+class Origin:
+    file: Path | None = None
+    registry: Registry = attrs.Factory(installed)

@@ -1,0 +1,235 @@
+"""Keys: the fields of an attrs class, read strictly by their annotation and their rules."""
+
+import inspect
+import numbers
+import types
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Union, get_args, get_origin, get_type_hints
+
+import attrs
+import numpy as np
+
+from rupta._case import formula
+from rupta._case.formula import Formula
+from rupta._case.units import to_number
+from rupta._errors import InputError, join_keys, located, raise_all, unknown
+from rupta._registry import Registry, installed
+
+
+@attrs.frozen
+class Plugin:
+    """What every class that a hook returns has in common."""
+
+    hook: ClassVar[str]
+    default_type: ClassVar[str | None] = None
+
+
+def key(
+    help: str,
+    default: Any = attrs.NOTHING,
+    *,
+    unit: str = "",
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    refers: Literal["set", "material", "part", "load"] | None = None,
+    per_axis: bool = False,
+) -> Any:
+    """Declare a key of the case file as an attrs field; its annotation says what it takes.
+
+    `unit` is the SI unit that its numbers arrive in, and `above`, `at_least` and `at_most` bound
+    them. `refers` says what its strings name. `per_axis` asks for one number per dimension.
+    """
+    rules = {"help": help, "unit": unit, "refers": refers, "per_axis": per_axis}
+    bounds = {"above": above, "at_least": at_least, "at_most": at_most}
+    converter = attrs.Converter(_convert_argument, takes_self=True, takes_field=True)
+    return attrs.field(default=default, kw_only=True, converter=converter, metadata=rules | bounds)
+
+
+def _convert_argument(value: Any, instance: Any, field: Any) -> Any:
+    reader = Reader()
+    converted = reader.read(hints(type(instance))[field.name], value, field.metadata, field.alias)
+    raise_all(reader.problems)
+    return converted
+
+
+@cache
+def hints(owner: type) -> dict[str, Any]:
+    return get_type_hints(owner)
+
+
+class Reader:
+    """Converts values and collects every problem on the way.
+
+    What can only be judged against the whole case (names, numbers of axes) is noted in `claims`.
+    """
+
+    def __init__(self, registry: Registry | None = None, folder: Path = Path()) -> None:
+        self._registry = registry
+        self._folder = folder
+        self.problems: list[tuple[str, str]] = []
+        self.claims: list[tuple[str, str, Any]] = []
+
+    def read(self, annotation: Any, value: Any, rules: Mapping[str, Any], path: str) -> Any:
+        try:
+            return self._convert(annotation, value, rules, path)
+        except InputError as error:
+            self.problems += [(join_keys(path, key), cause) for key, cause in error.problems]
+            return None
+
+    def _convert(self, annotation: Any, value: Any, rules: Mapping[str, Any], path: str) -> Any:
+        origin, arguments = get_origin(annotation), get_args(annotation)
+        if origin in (Union, types.UnionType):
+            options = [option for option in arguments if option is not type(None)]
+            if len(options) < len(arguments) and _is_none(value, options):
+                return None
+            fitting = [option for option in options if (option is str) == isinstance(value, str)]
+            return self._convert((fitting or options)[0], value, rules, path)
+        if origin is Literal:
+            if not isinstance(value, str | int) or value not in arguments:
+                raise InputError(unknown("value", value, map(str, arguments)))
+            return value
+        if origin in (tuple, list):
+            return self._list(arguments[0], value, rules, path)
+        if origin in (dict, Mapping):
+            return self._table(arguments[1], value, rules, path)
+        if annotation is Formula:
+            return self._formula(value, rules.get("unit", ""), path)
+        if isinstance(annotation, type) and attrs.has(annotation):
+            return self._object(annotation, value, path)
+        if annotation in (int, float):
+            return _number(annotation, value, rules)
+        if annotation is Path:
+            return self._path(value)
+        if annotation in (str, bool) and not isinstance(value, annotation):
+            wanted = "a string" if annotation is str else "true or false"
+            raise InputError(f"expected {wanted}, not {value!r}")
+        if annotation is str and rules.get("refers"):
+            self.claims.append((path, rules["refers"], value))
+        return value
+
+    def _path(self, value: Any) -> Path:
+        if not isinstance(value, str | Path) or "\0" in str(value):
+            raise InputError(f"expected the path of a file, not {value!r}")
+        return (self._folder / value).absolute()
+
+    def _list(self, item: Any, value: Any, rules: Mapping[str, Any], path: str) -> tuple[Any, ...]:
+        if isinstance(value, str) and item is not float:
+            value = [value]
+        if not isinstance(value, list | tuple | np.ndarray):
+            raise InputError(f"expected a list, not {value!r}")
+        if item is float and rules.get("per_axis"):
+            self.claims.append((path, "axes", len(value)))
+        return tuple(self.read(item, one, rules, f"{path}[{k}]") for k, one in enumerate(value))
+
+    def _table(self, item: Any, value: Any, rules: Mapping[str, Any], path: str) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"expected a table, not {value!r}")
+        if rules.get("refers") and item is not str:
+            self.claims += [(join_keys(path, name), rules["refers"], name) for name in value]
+        return {
+            name: self.read(item, one, rules, join_keys(path, name)) for name, one in value.items()
+        }
+
+    def _formula(self, value: Any, unit: str, path: str) -> Formula:
+        if isinstance(value, Formula):
+            return value
+        if callable(value):
+            return Formula(getattr(value, "__qualname__", "function"), False, value)
+        if isinstance(value, str) and value.lstrip().startswith("="):
+            return formula.expression(value)
+        if isinstance(value, Mapping):
+            value = self._object(_TableFile, value, path)
+            return formula.constant(0.0) if value is None else value.read(unit)
+        if not isinstance(value, list | tuple | np.ndarray):
+            return formula.constant(to_number(value, unit))
+        if not all(isinstance(row, list | tuple | np.ndarray) and len(row) == 2 for row in value):
+            raise InputError("a table over time is a list of [time, value] pairs")
+        times = np.array([to_number(time, "s") for time, _ in value])
+        return formula.table(times, np.array([to_number(number, unit) for _, number in value]))
+
+    def _object(self, expected: type, value: Any, path: str) -> Any:
+        if isinstance(value, expected):
+            for field in attrs.fields(type(value)):  # only to collect its claims
+                if field.metadata:
+                    inner, where = getattr(value, field.name), join_keys(path, field.alias)
+                    self.read(hints(type(value))[field.name], inner, field.metadata, where)
+            return value
+        if issubclass(expected, Plugin) and isinstance(value, str):
+            value = {"type": value}
+        if not isinstance(value, Mapping):
+            raise InputError(f"expected a table, not {value!r}")
+        given = dict(value)
+        if issubclass(expected, Plugin):
+            expected = self._plugin(expected, given.pop("type", expected.default_type))
+        fields = {f.name: f for f in attrs.fields(expected) if f.init and f.name[0] != "_"}
+        before = len(self.problems)
+        arguments = {}
+        for name, inner in given.items():
+            where = join_keys(path, name)
+            if name in fields:
+                annotation = hints(expected).get(name)
+                arguments[name] = self.read(annotation, inner, fields[name].metadata, where)
+            else:
+                self.problems.append((where, unknown("key", name, fields)))
+        for name, field in fields.items():
+            if name not in given and field.default is attrs.NOTHING:
+                meaning = field.metadata.get("help", "it has no default")
+                self.problems.append((join_keys(path, name), f"missing key ({meaning})"))
+        return expected(**arguments) if len(self.problems) == before else None
+
+    def _plugin(self, base: type[Plugin], name: Any) -> type:
+        classes = (self._registry or installed()).classes[base.hook]
+        if name is None:
+            raise InputError(f"missing key (one of: {', '.join(sorted(classes))})", "type")
+        if not isinstance(name, str) or name not in classes:
+            raise InputError(unknown("type", name, classes), "type")
+        if inspect.isabstract(classes[name]):
+            missing = ", ".join(sorted(vars(classes[name])["__abstractmethods__"]))
+            raise InputError(f"the class of the plugin '{name}' must define {missing}", "type")
+        return classes[name]
+
+
+@attrs.frozen
+class _TableFile:
+    file: Path = key("a text file with two columns, time and value")
+    time_unit: str = key("unit of the first column", "")
+    unit: str = key("unit of the second column", "")
+
+    def read(self, unit: str) -> Formula:
+        from rupta._case.tables import read_series
+
+        with located("file"):
+            times, values = read_series(self.file)
+        seconds = to_number(f"1 {self.time_unit}", "s")
+        return formula.table(times * seconds, values * to_number(f"1 {self.unit}", unit))
+
+
+def _is_none(value: Any, options: list[Any]) -> bool:
+    # TOML has no null, so "none" switches an optional plugin off.
+    plugin = isinstance(options[0], type) and issubclass(options[0], Plugin)
+    return value is None or (plugin and isinstance(value, str) and value == "none")
+
+
+def _number(kind: type, value: Any, rules: Mapping[str, Any]) -> float:
+    number: float
+    if kind is int:
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+            raise InputError(f"expected a whole number, not {value!r}")
+        number = int(value)
+    elif isinstance(value, str) and value.lstrip().startswith("="):
+        fixed = formula.expression(value)
+        if not fixed.steady:
+            raise InputError("this value cannot depend on t")
+        number = float(fixed(0.0, np.empty((1, 0))))
+    else:
+        number = to_number(value, rules.get("unit", ""))
+    if rules.get("above") is not None and number <= rules["above"]:
+        raise InputError(f"must be above {rules['above']:g}, not {value!r}")
+    if rules.get("at_least") is not None and number < rules["at_least"]:
+        raise InputError(f"must be at least {rules['at_least']:g}, not {value!r}")
+    if rules.get("at_most") is not None and number > rules["at_most"]:
+        raise InputError(f"must be at most {rules['at_most']:g}, not {value!r}")
+    return number

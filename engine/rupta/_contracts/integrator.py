@@ -1,0 +1,55 @@
+"""Time integrators."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+import attrs
+import numpy as np
+
+from rupta._arrays import Array, Indices, Mask
+from rupta._case.keys import Plugin, key
+
+if TYPE_CHECKING:
+    from rupta._motion.system import System
+
+
+@attrs.frozen
+class Integrator(Plugin, ABC):
+    """Moves the system by kicks and drifts. With one time grid, `advance` is all it needs."""
+
+    hook: ClassVar[str] = "integrators"
+    #: The order of convergence that it claims.
+    order: ClassVar[int] = 1
+    #: False for a solver that goes from equilibrium to equilibrium, where no step is unstable.
+    inertial: ClassVar[bool] = True
+
+    end: float = key("the time at which the run ends", unit="s", above=0)
+    safety: float = key("the step as a share of the critical step", 0.5, above=0)
+    step: float | None = key("the base step, instead of `safety`", None, unit="s", above=0)
+    allow_unstable: bool = key("accept a step above a point's critical step", False)
+
+    @abstractmethod
+    def advance(self, system: "System", duration: float) -> None:
+        """Go from one time at which all grids meet to the next: with one grid, a single step.
+
+        It keeps no state of its own between calls, so that a run can resume.
+        """
+
+    def grids(self, pace: Array, sets: Mapping[str, Mask]) -> Indices:
+        """The number of each point's time grid.
+
+        `pace` is a point's horizon over its wave speed, relative to the smallest of all.
+        """
+        return np.zeros(len(pace), np.int32)
+
+    def time_steps(self, limits: Mapping[int, float], every: float) -> Mapping[int, float]:
+        """The step of each grid, from its points' smallest critical step and the frame interval."""
+        automatic = self.safety * min(limits.values())
+        return dict.fromkeys(limits, self.step or self.fitted(automatic, every))
+
+    @staticmethod
+    def fitted(step: float, every: float) -> float:
+        """The largest step up to `step` that goes into `every` a whole number of times."""
+        return every / max(1, math.ceil(every / step - 1e-9))

@@ -1,0 +1,61 @@
+"""Loads: forces, prescribed motion and initial conditions."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Protocol
+
+import attrs
+from numpy.typing import ArrayLike
+
+from rupta._arrays import Array
+from rupta._case.keys import Plugin, key
+
+#: An array of shape (points, dimension), or values by axis ("x", "y", "z"); one left out is free.
+Components = Array | Mapping[str, ArrayLike]
+
+
+class LoadedPoints(Protocol):
+    """The points that a load is on; under MPI, this rank's share of them, which may be empty."""
+
+    position: Array  #: in the reference state
+    volume: Array
+    mass: Array
+    spacing: Array  #: as the part laid them out; adaptive refinement does not change it
+    total_volume: float  #: of the whole set, over all ranks
+
+    @property
+    def displacement(self) -> Array: ...
+
+    @property
+    def velocity(self) -> Array: ...
+
+
+@attrs.frozen
+class Load(Plugin):
+    """A load overrides the methods that it needs; the others return None."""
+
+    hook: ClassVar[str] = "loads"
+
+    on: str | None = key("the set that it acts on; else every point", None, refers="set")
+
+    @property
+    def steady(self) -> bool:
+        """True if `force` and `velocity` never change, so that they are asked only once."""
+        return False
+
+    def force(self, points: LoadedPoints, time: float) -> Components | None:
+        """The force on each point, in N. The engine accounts for its work."""
+        return None
+
+    def velocity(self, points: LoadedPoints, start: float, end: float) -> Components | None:
+        """The velocity to impose from `start` to `end`. At a node the two times are equal."""
+        return None
+
+    def initial_displacement(self, points: LoadedPoints) -> Components | None:
+        return None
+
+    def initial_velocity(self, points: LoadedPoints) -> Components | None:
+        return None
+
+    def stiffness(self, points: LoadedPoints) -> ArrayLike:
+        """For a force that resists displacement: its N/m on each point, to limit the step."""
+        return 0.0

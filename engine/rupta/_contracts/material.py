@@ -1,0 +1,80 @@
+"""Laws and fracture criteria. The author writes the formulas; the engine owns the loop.
+
+A formula is a static method on plain numbers, compiled into the vector kernel. The names of its
+parameters say what it gets: `stretch`, `length`, `stiffness`, or one of the class's `constants`.
+Forces and energies are per directed bond and per V(i) V(j).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import attrs
+from numpy.typing import ArrayLike
+
+from rupta._case.keys import Plugin
+from rupta._contracts.model import Bonds, Correction, Model
+
+
+@attrs.frozen
+class Law(Plugin, ABC):
+    """A constitutive law. It needs the formulas `force` and `energy`.
+
+    Optional formulas:
+
+    - `update` returns the new values of the variables named in `history`, which start at zero.
+      It runs first; the other formulas can name the variables and get the new values.
+    - `dissipated` is the energy that an intact bond has lost so far.
+    - `breaks` ends a bond without a criterion.
+    - `share` makes the law state-based: `total`, the sum of weight × V(j) × `share` over the
+      owner's intact bonds, can then be named by `force`, `energy` and `released`.
+    - `released` is the energy that is freed when the bond breaks, if that is not `energy`.
+    """
+
+    hook: ClassVar[str] = "laws"
+    history: ClassVar[tuple[str, ...]] = ()
+    force: ClassVar[Callable[..., float]]
+    energy: ClassVar[Callable[..., float]]
+
+    @abstractmethod
+    def stiffness(self, bonds: Bonds) -> ArrayLike:
+        """The micro-modulus c: the slope of force over stretch at rest."""
+
+    @abstractmethod
+    def wave_speed(self, density: float) -> float:
+        """How fast waves travel. Only its ratio between materials matters, for the time grids."""
+
+    def constants(self, bonds: Bonds) -> Mapping[str, ArrayLike]:
+        """Further numbers for the formulas, by name: one for all bonds, or one for each."""
+        return {}
+
+    def stiffness_bound(self, bonds: Bonds) -> ArrayLike:
+        """The stiffness that limits the time step, for a law that can get stiffer than at rest."""
+        return self.stiffness(bonds)
+
+    def correction(self, model: Model) -> Correction | None:
+        """The weights for the bonds of this law's points."""
+        return model.correction
+
+    def remarks(self, bonds: Bonds) -> list[str]:
+        """What `rupta check` should say, given one typical bond."""
+        return []
+
+
+@attrs.frozen
+class Criterion(Plugin, ABC):
+    """A fracture criterion. It needs the formula `breaks`, which is true when a bond fails.
+
+    `breaks` can also name `energy`, the law's energy of the bond, and the law's history.
+    """
+
+    hook: ClassVar[str] = "criteria"
+    breaks: ClassVar[Callable[..., bool]]
+
+    def constants(self, bonds: Bonds, law: Law) -> Mapping[str, ArrayLike]:
+        """Numbers for the formula, by name: one for all bonds, or one for each."""
+        return {}
+
+    def remarks(self, bonds: Bonds, law: Law) -> list[str]:
+        """What `rupta check` should say, given one typical bond."""
+        return []

@@ -1,0 +1,65 @@
+"""The two ways a run can go wrong, and its warnings."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Bad input. It carries one or more problems, each a dotted key and a cause."""
+
+    def __init__(self, cause: str, key: str = "") -> None:
+        super().__init__(cause, key)
+        self.problems = [(key, cause)]
+        self.file: Path | None = None
+
+    def __str__(self) -> str:
+        return "\n".join(
+            ": ".join(str(part) for part in (self.file, key, cause) if part)
+            for key, cause in self.problems
+        )
+
+
+class RunError(RuntimeError):
+    """A run that started and could not finish."""
+
+
+class CaseWarning(UserWarning):
+    """Something that runs, but may not be what was meant."""
+
+
+def warn(cause: str, key: str = "") -> None:
+    """Issue a `CaseWarning`."""
+    warnings.warn(f"{key}: {cause}" if key else cause, CaseWarning, stacklevel=2)
+
+
+def raise_all(problems: list[tuple[str, str]]) -> None:
+    if problems:
+        error = InputError("")
+        error.problems = list(dict.fromkeys(problems))
+        raise error
+
+
+def join_keys(*keys: str) -> str:
+    return ".".join(key for key in keys if key)
+
+
+@contextmanager
+def located(key: str = "", file: Path | None = None) -> Iterator[None]:
+    """Tell the input errors of a block where in the case they are; plugins cannot know."""
+    try:
+        yield
+    except InputError as error:
+        error.problems = [(join_keys(key, inner), cause) for inner, cause in error.problems]
+        error.file = error.file or file
+        raise
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """The cause for a name that is not among the known ones, with the nearest of them."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean '{nearest[0]}'? " if nearest else ""
+    return f"unknown {what} {name!r}; {hint}(known: {', '.join(names) or 'none'})"

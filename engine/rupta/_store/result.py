@@ -1,0 +1,96 @@
+"""Reads a result store, finished or still being written."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rupta._arrays import Array
+from rupta._errors import InputError, unknown
+
+FORMAT_VERSION = 1
+
+
+def read_attributes(path: Path) -> dict[str, Any] | None:
+    """The attributes of a result, or None if `path` is anything else."""
+    try:
+        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        return attributes if "format_version" in attributes and attributes["versions"] else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+class Result(Mapping[str, Array]):
+    """The arrays of a stored run by name, as numpy arrays, with the finished frames only.
+
+    `result["damage"]` loads every frame; `result.frame(k)` loads one. `case` is the resolved
+    case as plain data, and `summary` what `rupta run --json` prints (empty until a run ends).
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        import zarr
+
+        self.path = Path(path)
+        attributes = read_attributes(self.path)
+        if attributes is None:
+            cause = "is not a rupta result" if self.path.exists() else "does not exist"
+            raise InputError(f"{self.path} {cause}")
+        if attributes["format_version"] not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"{self.path} has format version {attributes['format_version']}, and this rupta "
+                f"reads up to {FORMAT_VERSION}; upgrade rupta to open it"
+            )
+        self.case: dict[str, Any] = attributes["case"]
+        self.summary: dict[str, Any] = attributes["summary"]
+        self.versions: dict[str, str] = attributes["versions"]
+        self._group: Any = zarr.open_group(self.path, mode="r")
+        self._arrays: dict[str, Any] = dict(self._group.arrays())
+        self._frames = _finished(self._arrays["time"][:])
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._arrays:
+            raise KeyError(unknown("array", name, self._arrays))
+        timed = self.dimensions(name)[0] == "time"
+        return np.asarray(self._arrays[name][: self._frames if timed else None])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._arrays
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(self._arrays))
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def dimensions(self, name: str) -> tuple[str, ...]:
+        """The names of an array's dimensions, such as ("time", "point", "axis")."""
+        return tuple(self._arrays[name].metadata.dimension_names)
+
+    def unit(self, name: str) -> str:
+        return str(self._arrays[name].attrs["units"])
+
+    def frame(self, index: int) -> dict[str, Array]:
+        """Everything that changes with time, in one frame; -1 is the last finished one."""
+        index = range(self._frames)[index]
+        timed = (name for name in self if self.dimensions(name)[0] == "time")
+        return {name: np.asarray(self._arrays[name][index]) for name in timed}
+
+    def probe(self, name: str) -> dict[str, Array]:
+        """The samples of a probe, with their `time`."""
+        if name not in self.case["probes"]:
+            raise InputError(f"{self.path}: {unknown('probe', name, self.case['probes'])}")
+        arrays = dict(self._group["probes"][name].arrays())
+        count = _finished(arrays["time"][:])
+        return {quantity: np.asarray(array[:count]) for quantity, array in arrays.items()}
+
+
+def _finished(times: Array) -> int:
+    # `time` is written last, so a frame with a time is whole.
+    return int(np.argmax(np.append(np.isnan(times), True)))
+
+
+def open(path: str | Path) -> Result:
+    """Open a result store."""
+    return Result(path)

@@ -1,0 +1,1 @@
+"""The built-in plugins: one folder per hook, loaded like a third party's package."""

@@ -1,0 +1,1 @@
+"""The commands of `rupta`. Each imports heavy modules inside its function, to keep help quick."""
