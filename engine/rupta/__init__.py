@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from rupta._case.units import to_number
     from rupta._contracts.extras import Adaptation, Contact, Field, Potential, Probe, Split
     from rupta._contracts.geometry import Cells, Crack, Part, Points, Shape
-    from rupta._contracts.integrator import Integrator
+    from rupta._contracts.integrator import Group, Integrator
     from rupta._contracts.load import Components, Load, LoadedPoints
     from rupta._contracts.material import Criterion, Law
     from rupta._contracts.model import Bonds, Correction, FamilyBonds, Model, NeighbourSearch
     from rupta._errors import CaseWarning, InputError, RunError, warn
     from rupta._hooks import hookimpl
+    from rupta._kernel.compiling import compiled
     from rupta._motion.equilibrium import Equilibrium
-    from rupta._motion.groups import Group
     from rupta._motion.system import System
     from rupta._registry import Registry
     from rupta._run import run
@@ -43,14 +43,14 @@ _MODULES = {
     "_case.units": "to_number",
     "_contracts.extras": "Adaptation Contact Field Potential Probe Split",
     "_contracts.geometry": "Cells Crack Part Points Shape",
-    "_contracts.integrator": "Integrator",
+    "_contracts.integrator": "Group Integrator",
     "_contracts.load": "Components Load LoadedPoints",
     "_contracts.material": "Criterion Law",
     "_contracts.model": "Bonds Correction FamilyBonds Model NeighbourSearch",
     "_errors": "CaseWarning InputError RunError warn",
     "_hooks": "hookimpl",
+    "_kernel.compiling": "compiled",
     "_motion.equilibrium": "Equilibrium",
-    "_motion.groups": "Group",
     "_motion.system": "System",
     "_registry": "Registry",
     "_run": "run",

@@ -26,6 +26,14 @@ class RunError(RuntimeError):
     """A run that started and could not finish."""
 
 
+class Stopped(RunError):
+    """A run that a signal ended, after a checkpoint."""
+
+    def __init__(self, time: float, signal: int) -> None:
+        super().__init__(f"stopped at t = {time:.6g} s; to go on, add --resume to the same command")
+        self.signal = signal
+
+
 class CaseWarning(UserWarning):
     """Something that runs, but may not be what was meant."""
 

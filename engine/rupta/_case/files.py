@@ -104,23 +104,30 @@ def _false_claims(
     return problems
 
 
-def as_data(value: Any, registry: Registry, checksums: bool = False) -> Any:
-    """A case, or a piece of one, in JSON's types. With `checksums`, a file stands as its hash."""
+def as_data(value: Any, registry: Registry, essence: bool = False) -> Any:
+    """A case, or a piece of one, in JSON's types.
+
+    Its `essence` has a hash for each file, and leaves out keys at their default, so that it
+    stays the same when a folder moves or a later release adds a key.
+    """
     if isinstance(value, Formula):
         return value.source
-    if attrs.has(type(value)):
+    if attrs.has(type(value)) and not isinstance(value, attrs.Factory):  # type: ignore[arg-type]
         data = {"type": type_name(value, registry)} if isinstance(value, Plugin) else {}
-        fields = (field.name for field in attrs.fields(type(value)) if field.name[0] != "_")
-        return data | as_data({name: getattr(value, name) for name in fields}, registry, checksums)
+        for field in attrs.fields(type(value)):
+            if field.name[0] != "_" and (inner := getattr(value, field.name)) is not None:
+                plain = as_data(inner, registry, essence)
+                if not (essence and plain == as_data(field.default, registry)):
+                    data[field.name] = plain
+        return data
     if isinstance(value, Mapping):
-        given = {str(name): inner for name, inner in value.items() if inner is not None}
-        return {name: as_data(inner, registry, checksums) for name, inner in given.items()}
+        return {str(name): as_data(inner, registry, essence) for name, inner in value.items()}
     if isinstance(value, tuple | list):
-        return [as_data(inner, registry, checksums) for inner in value]
+        return [as_data(inner, registry, essence) for inner in value]
     if isinstance(value, np.ndarray):
         return f"array {value.shape}, sha256 {hashlib.sha256(value.tobytes()).hexdigest()[:16]}"
     if isinstance(value, Path):
-        if not (checksums and value.is_file()):
+        if not (essence and value.is_file()):
             return str(value)
         with value.open("rb") as file:
             return f"a file with sha256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"

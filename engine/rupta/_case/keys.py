@@ -202,9 +202,7 @@ class _TableFile:
         from rupta._case.tables import read_series
 
         with located("file"):
-            times, values = read_series(self.file)
-        seconds = to_number(f"1 {self.time_unit}", "s")
-        return formula.table(times * seconds, values * to_number(f"1 {self.unit}", unit))
+            return formula.table(*read_series(self.file, unit, self.time_unit, self.unit))
 
 
 def _is_none(value: Any, options: list[Any]) -> bool:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import attrs
 import numpy as np
@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from rupta._motion.system import System
 
 
+class Group(Protocol):
+    """Potentials that are evaluated together, on a time grid with this `step`."""
+
+    step: float
+
+
 @attrs.frozen
 class Integrator(Plugin, ABC):
     """Moves the system by kicks and drifts. With one time grid, `advance` is all it needs."""
@@ -22,6 +28,8 @@ class Integrator(Plugin, ABC):
     hook: ClassVar[str] = "integrators"
     #: The order of convergence that it claims.
     order: ClassVar[int] = 1
+    #: True if it steps each of `system.groups` on that group's own grid.
+    asynchronous: ClassVar[bool] = False
     #: False for a solver that goes from equilibrium to equilibrium, where no step is unstable.
     inertial: ClassVar[bool] = True
 

@@ -1,0 +1,18 @@
+"""Fields: what a frame holds for each point."""
+
+import rupta
+from rupta_plugins.fields._state import DamageField, DisplacementField, ForceField, VelocityField
+from rupta_plugins.fields._stress import StressField
+
+__all__ = ["DamageField", "DisplacementField", "ForceField", "StressField", "VelocityField"]
+
+
+@rupta.hookimpl
+def rupta_fields() -> dict[str, type]:
+    return {
+        "displacement": DisplacementField,
+        "velocity": VelocityField,
+        "force": ForceField,
+        "damage": DamageField,
+        "stress": StressField,
+    }

@@ -1,0 +1,3 @@
+from rupta._shell import main
+
+main()

@@ -1,0 +1,214 @@
+"""Builds the tiles of one patch of points."""
+
+import attrs
+import numpy as np
+
+from rupta._arrays import Array, Indices, Mask
+from rupta._bonds.kinds import Families, Finder, mixed, some_of
+from rupta._bonds.patches import in_row_order
+from rupta._bonds.rules import Rule
+from rupta._bonds.states import clear_bits
+from rupta._bonds.weights import Weights
+from rupta._case.case import Case
+from rupta._kernel.compiling import compiled
+from rupta._kernel.kernel import Kernel
+from rupta._kernel.layout import MARGIN, Tile, pack, unpack
+
+#: Points of two parts are taken to overlap if nearer than this share of their mean spacing.
+_OVERLAP = 0.51
+
+
+@attrs.define(eq=False)
+class Patch:
+    """Points on one time grid, and their bonds, in one tile for each kernel."""
+
+    points: Indices
+    box: tuple[Array, Array]
+    tiles: list[tuple[Kernel, Tile]] = attrs.Factory(list)
+    springs: list[Array] = attrs.Factory(list)  # per tile and point: Σ c w V V / L
+    bonds: int = 0
+    cracks: set[str] = attrs.Factory(set)  # those that cut a bond here
+    overlap: int | None = None  # a point that overlaps another part
+
+
+@attrs.define(eq=False)
+class Builder:
+    case: Case
+    finder: Finder
+    rules: list[Rule]
+    kernels: list[Kernel]  # of each rule
+    choice: Indices
+    weights: Weights
+    grid: Indices
+    axis: int
+    family_volume: Array
+    _species: Indices = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        traits = (self.grid, self.finder.body.owned, self.weights.family)
+        self._species = mixed(self.finder.species, traits)
+
+    def patch(self, points: Indices) -> Patch:
+        body = self.finder.body
+        found = self.finder.families(self._in_order(points), self._species)
+        corners = [(x.min(), x.max()) for x in body.position[points].T]
+        patch = Patch(points, tuple(np.transpose(corners)))
+        patch.overlap = self._overlap(found)
+        seen = found.bonds.other_volume * found.bonded
+        patch.bonds = _sum_families(
+            found.points, found.offsets, found.kind, seen, self.family_volume
+        )
+        rule = self.choice[body.material[found.owner], body.material[found.other]]
+        merged = self._merged(found, rule)
+        x, y, z = found.steps
+        forward = np.where(z != 0, z, np.where(y != 0, y, x)) > 0
+        kept = found.bonded & (forward | ~merged)
+        for kernel in dict.fromkeys(self.kernels):
+            chosen = np.flatnonzero(kept & np.array([k == kernel for k in self.kernels])[rule])
+            if len(chosen):
+                self._add_tile(patch, kernel, found, chosen, rule, merged)
+        self._cut(patch)
+        return patch
+
+    def _in_order(self, points: Indices) -> Indices:
+        return in_row_order(self.finder.body.position, points, self.axis, self.finder.quantum)
+
+    def _merged(self, found: Families, rule: Indices) -> Mask:
+        """The kinds whose reverse bond is evaluated at the same times with the same constants."""
+        body, owner, other = self.finder.body, found.owner, found.other
+        alike = (body.horizon[other] == found.bonds.owner_horizon) & body.owned[other]
+        alike &= rule == self.choice[body.material[other], body.material[owner]]
+        dual = body.model.formulation == "dual-horizon"
+        return np.asarray(alike & (self.grid[owner] == self.grid[other]) & dual)
+
+    def _add_tile(
+        self,
+        patch: Patch,
+        kernel: Kernel,
+        found: Families,
+        chosen: Indices,
+        rule: Indices,
+        merged: Mask,
+    ) -> None:
+        if len(chosen) < len(found.others) // 8:
+            # Successive slots then write to different rows, and no load waits for a store.
+            chosen = chosen[np.lexsort(found.steps[np.roll([2, 1, 0], -self.axis)][:, chosen])]
+        table, spring = self._table(kernel, found, chosen, rule[chosen], merged[chosen])
+        renumber = np.full(len(found.owner), -1, np.int32)
+        renumber[chosen] = np.arange(len(chosen))
+        local = np.zeros(len(self.grid), np.int32)
+        bonds = (found.points, found.offsets, found.others, found.kind, renumber)
+        owner, partner, kind, touched = _keep(*bonds, local)
+        points = self._in_order(touched)
+        local[points] = np.arange(len(points)) + MARGIN
+        patch.springs.append(_localise(owner, partner, kind, local, spring, len(points)))
+        slots = pack(owner, partner, kind, table, kernel.dimension, len(kernel.history))
+        patch.tiles.append((kernel, Tile(points, *slots)))
+
+    def _table(
+        self, kernel: Kernel, found: Families, chosen: Indices, rule: Indices, merged: Mask
+    ) -> tuple[Array, Array]:
+        """The constants of each chosen kind, as `layout` orders them, and its spring in N/m."""
+        body, bonds = self.finder.body, some_of(found.bonds, chosen)
+        owner, other = found.owner[chosen], found.other[chosen]
+        volume = body.volume[owner]
+        weight = self.weights.of(bonds, owner, body.material[owner])
+        reverse = attrs.evolve(
+            bonds, vector=-bonds.vector, owner_spacing=body.spacing[other], other_volume=volume
+        )
+        back = np.zeros(len(chosen))
+        far = other[merged]
+        back[merged] = self.weights.of(some_of(reverse, merged), far, body.material[far])
+        weight, back = (one * (volume * bonds.other_volume) for one in (weight, back))
+        constants, bound = np.empty((kernel.constants, len(chosen))), np.empty(len(chosen))
+        for k in np.flatnonzero(np.bincount(rule)):
+            its = some_of(bonds, rule == k)
+            columns = [column for some in self.rules[k].constants(its) for column in some.values()]
+            for row, column in zip(constants, columns, strict=True):
+                row[rule == k] = column
+            bound[rule == k] = self.rules[k].stiffness_bound(its)
+        table = np.vstack([weight, back, ~bonds.no_fail, bonds.vector.T, constants]).T
+        return table, (weight + back) * bound / bonds.length
+
+    def _overlap(self, found: Families) -> int | None:
+        body = self.finder.body
+        across = np.flatnonzero(body.part[found.owner] != body.part[found.other])
+        spacing = (body.spacing[found.owner[across]] + body.spacing[found.other[across]]) / 2
+        close = across[abs(found.bonds.vector[across]).max(axis=1) < _OVERLAP * spacing]
+        return int(found.owner[close[0]]) if len(close) else None
+
+    def _cut(self, patch: Patch) -> None:
+        body = self.finder.body
+        reach = 1.001 * body.horizon[patch.points].max()
+        for name, crack in self.case.cracks.items():
+            low, high = crack.bounds()
+            if (patch.box[1] < low - reach).any() or (patch.box[0] > high + reach).any():
+                continue
+            for _, tile in patch.tiles:
+                position = body.position[tile.points]
+                close = np.zeros(len(body.position), bool)
+                close[tile.points] = ((position >= low - reach) & (position <= high + reach)).all(1)
+                for slots in (tile.rows, tile.fans):
+                    place, owner, other, _ = unpack(tile, slots, slots.present)
+                    near = np.flatnonzero(close[owner] & close[other])
+                    cut = place[near[crack.cuts(*body.position[[owner[near], other[near]]])]]
+                    clear_bits(slots.uncut, cut)
+                    clear_bits(slots.intact, cut)
+                    patch.cracks |= {name} if len(cut) else set()
+
+
+@compiled
+def _sum_families(
+    points: Indices, offsets: Indices, kind: Indices, volume: Array, family_volume: Array
+) -> int:
+    """Fill in the volume of each family, and count the bonds."""
+    bonds = 0
+    for k in range(len(points)):
+        total = 0.0
+        for bond in range(np.uint64(offsets[k]), np.uint64(offsets[k + 1])):
+            total += volume[np.uint64(kind[bond])]
+            bonds += volume[np.uint64(kind[bond])] > 0
+        family_volume[points[k]] = total
+    return bonds
+
+
+@compiled
+def _keep(
+    points: Indices,
+    offsets: Indices,
+    others: Indices,
+    kind: Indices,
+    renumber: Indices,
+    seen: Indices,
+) -> tuple[Indices, Indices, Indices, Indices]:
+    """The bonds whose kind has a new number, and the points that they touch."""
+    kept = np.empty((3, len(others) + 1), np.int32)
+    touched = np.empty(len(others) + len(points) + 1, np.int32)
+    count = 0
+    for k in range(len(points)):
+        seen[points[k]], touched[k] = 1, points[k]
+        for bond in range(np.uint64(offsets[k]), np.uint64(offsets[k + 1])):
+            new = renumber[np.uint64(kind[bond])]
+            at = np.uint64(count)
+            kept[0, at], kept[1, at], kept[2, at] = points[k], others[bond], new
+            count += new >= 0
+    reached = len(points)
+    for bond in range(count):
+        other = np.uint64(kept[1, bond])
+        if not seen[other]:
+            seen[other], touched[reached] = 1, other
+            reached += 1
+    return kept[0, :count], kept[1, :count], kept[2, :count], touched[:reached]
+
+
+@compiled
+def _localise(
+    owner: Indices, partner: Indices, kind: Indices, local: Indices, spring: Array, count: int
+) -> Array:
+    """Turn point numbers into local numbers, in place, and sum the springs at each."""
+    springs = np.zeros(count + MARGIN)
+    for bond in range(len(owner)):
+        owner[bond], partner[bond] = local[np.uint64(owner[bond])], local[np.uint64(partner[bond])]
+        springs[np.uint64(owner[bond])] += spring[np.uint64(kind[bond])]
+        springs[np.uint64(partner[bond])] += spring[np.uint64(kind[bond])]
+    return springs[MARGIN:]

@@ -1,0 +1,177 @@
+"""Sorts bonds into kinds, so that a grid's millions of bonds are a few hundred to a plugin.
+
+Two bonds are of one kind if their ends are of the same species and their reference vectors agree
+to rounding. A species is a hash of all that can make points behave differently.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from rupta._arrays import Array, Indices, Mask
+from rupta._body import Body, where
+from rupta._case.case import Case
+from rupta._contracts.model import FamilyBonds
+from rupta._errors import InputError
+from rupta._kernel.compiling import compiled
+
+Hashes = NDArray[np.uint64]
+
+#: A point on the boundary of a horizon is inside, whatever the rounding.
+_BOUNDARY = 1 + 1e-9
+
+
+@attrs.frozen(eq=False)
+class Families:
+    """The families of `points`, and the kinds of their bonds, each with one bond as its example."""
+
+    points: Indices
+    offsets: Indices
+    others: Indices
+    kind: Indices
+    owner: Indices  # from here on, per kind
+    other: Indices
+    steps: Indices  # the reference vector in quanta
+    signature: Hashes
+    bonded: Mask  # false between different bodies
+    bonds: FamilyBonds
+
+
+class Finder:
+    """Finds and sorts the families of any of a body's points."""
+
+    def __init__(self, case: Case, body: Body, alive: Mask, quantum: float) -> None:
+        self.body, self.quantum = body, quantum
+        self._parts = list(case.parts)
+        bodies = [part.body for part in case.parts.values()]
+        self._body_of_part = np.array([bodies.index(name) for name in bodies])
+        self.no_fail = np.zeros(len(alive), bool)
+        for name in case.model.no_fail:
+            self.no_fail |= body.sets[name]
+        traits = (body.horizon, body.volume, body.spacing, body.material, body.part, self.no_fail)
+        self.species = mixed(np.zeros(len(alive), np.uint64), traits)
+        self._alive = None if alive.all() else np.flatnonzero(alive).astype(np.int32)
+        cloud = slice(None) if self._alive is None else self._alive
+        if alive.any():
+            radius = body.horizon[cloud] * _BOUNDARY
+            self._search = case.model.neighbours.index(body.position[cloud], radius)
+
+    def families(self, points: Indices, species: Hashes) -> Families:
+        body = self.body
+        if self._alive is None:
+            offsets, others = self._search(points)
+        else:
+            offsets, others = self._search(np.searchsorted(self._alive, points))
+            others = self._alive[others]
+        offsets, others = np.asarray(offsets, np.int64), np.asarray(others, np.int32)
+        inside = not len(others) or 0 <= others.min() <= others.max() < len(body.position)
+        if len(offsets) != len(points) + 1 or offsets[-1] != len(others) or not inside:
+            raise InputError("the search returned lists that do not fit", "model.neighbours")
+        kind, (owner, other), steps, signature = _classify(
+            body.position, species, points.astype(np.int32), offsets, others, 1 / self.quantum
+        )
+        for same in np.flatnonzero(steps[0] | steps[1] | steps[2] == 0)[:1]:
+            self._refuse_twins(owner[same], other[same])
+        vector = body.position[other] - body.position[owner]
+        horizon = body.horizon[owner]
+        bonds = FamilyBonds(
+            body.model,
+            vector,
+            np.sqrt(np.einsum("ij,ij->i", vector, vector)),
+            horizon if body.model.bond_horizon == "owner" else body.horizon[other],
+            self.no_fail[owner] | self.no_fail[other],
+            horizon,
+            body.spacing[owner],
+            body.volume[other],
+        )
+        bonded = self._body_of_part[body.part[owner]] == self._body_of_part[body.part[other]]
+        return Families(
+            points, offsets, others, kind, owner, other, steps, signature, bonded, bonds
+        )
+
+    def _refuse_twins(self, one: int, other: int) -> None:
+        first, second = (self._parts[self.body.part[point]] for point in (one, other))
+        remedy = "remove one" if first == second else f"it overlaps the part '{second}'; move one"
+        twin = self.body.number[other]
+        cause = f"{where(self.body, one)} is in the same place as point {twin}; {remedy}"
+        if one == other:
+            raise InputError("the search put a point into its own family", "model.neighbours")
+        raise InputError(cause, f"parts.{first}")
+
+
+def some_of(bonds: FamilyBonds, chosen: Mask | Indices) -> FamilyBonds:
+    if chosen.dtype == bool and chosen.all():
+        return bonds
+    arrays = attrs.asdict(bonds, recurse=False, filter=lambda field, _: field.name != "model")
+    return attrs.evolve(bonds, **{name: array[chosen] for name, array in arrays.items()})
+
+
+def quantum_for(body: Body) -> float:
+    """Differences of position below this are rounding."""
+    return float(2.0 ** np.ceil(np.log2(max(abs(body.position).max(initial=0), 1e-300)) - 42))
+
+
+def mixed(hashes: Hashes, columns: Iterable[NDArray[Any]]) -> Hashes:
+    hashes = hashes.copy()
+    for column in columns:
+        wide = np.ascontiguousarray(column if column.itemsize == 8 else column.astype(np.int64))
+        _mix_all(hashes, wide.view(np.uint64))
+    return hashes
+
+
+@compiled
+def _mix(state: np.uint64, value: np.uint64) -> np.uint64:
+    state = (state ^ value) * np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ state >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
+    return state ^ state >> np.uint64(32)
+
+
+@compiled
+def _mix_all(hashes: Hashes, values: Hashes) -> None:
+    for k in range(len(hashes)):
+        hashes[k] = _mix(hashes[k] + np.uint64(1), values[k])
+
+
+@compiled
+def _classify(
+    position: Array,
+    species: Hashes,
+    points: Indices,
+    offsets: Indices,
+    others: Indices,
+    scale: float,
+) -> tuple[Indices, Indices, Indices, Hashes]:
+    count, dimension = len(others), position.shape[1]
+    size = 64
+    while size < 2 * count:
+        size *= 2
+    table = np.zeros(size, np.int32)  # open addressing; a kind's number plus one
+    kind, ends = np.empty(count, np.int32), np.empty((2, count), np.int32)
+    steps, signature = np.empty((3, count), np.int64), np.empty(count, np.uint64)
+    kinds = 0
+    for k in range(len(points)):
+        owner = np.uint64(points[k])
+        seed = _mix(np.uint64(1), species[owner])
+        for bond in range(np.uint64(offsets[k]), np.uint64(offsets[k + 1])):
+            other = np.uint64(others[bond])
+            x, y, z = np.int64(np.rint((position[other, 0] - position[owner, 0]) * scale)), 0, 0
+            if dimension > 1:
+                y = np.int64(np.rint((position[other, 1] - position[owner, 1]) * scale))
+            if dimension > 2:
+                z = np.int64(np.rint((position[other, 2] - position[owner, 2]) * scale))
+            # Equal hashes are taken as equal kinds: two of a million collide once in 1e7 runs.
+            planar = _mix(seed + species[other], np.uint64(x)) + _mix(seed, np.uint64(y))
+            code = _mix(planar, np.uint64(z))
+            cell = code & np.uint64(size - 1)
+            while table[cell] and signature[np.uint64(table[cell] - 1)] != code:
+                cell = (cell + np.uint64(1)) & np.uint64(size - 1)
+            if not table[cell]:
+                ends[0, kinds], ends[1, kinds], signature[kinds] = owner, other, code
+                steps[0, kinds], steps[1, kinds], steps[2, kinds] = x, y, z
+                kinds += 1
+                table[cell] = kinds
+            kind[bond] = table[cell] - 1
+    return kind, ends[:, :kinds], steps[:, :kinds], signature[:kinds]

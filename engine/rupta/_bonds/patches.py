@@ -1,0 +1,61 @@
+"""Cuts the points into compact patches. The cuts do not depend on the number of threads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rupta._arrays import Array, Indices
+from rupta._body import Body
+
+# Large patches have less rim to copy; small ones share out better and stay in the cache.
+_PATCHES_WANTED = 16
+_FEWEST_POINTS = 512
+_MOST_POINTS = 16_384
+_MOST_BONDS = 2_000_000
+#: Patches are this much longer along their rows, so that few lanes are lost at the ends.
+_ELONGATION = 8
+_SHORTEST_ROW = 24
+
+
+def row_axis(body: Body) -> int:
+    """The axis along which rows run: that of the input order if it is long, to read in order."""
+    if len(body.position) < 2:
+        return 0
+    extent = np.array([np.ptp(x) for x in body.position.T])
+    moves = np.count_nonzero(np.diff(body.position[:1000], axis=0), axis=0)
+    axis = int(np.argmax(moves))
+    return axis if extent[axis] >= _SHORTEST_ROW * body.spacing.min() else int(np.argmax(extent))
+
+
+def in_row_order(position: Array, points: Indices, axis: int, quantum: float) -> Indices:
+    cells = np.rint(position[points] / (16 * quantum))
+    others = [x for k, x in enumerate(cells.T) if k != axis]
+    return points[np.lexsort([cells[:, axis], *others])]
+
+
+def cut(body: Body, points: Indices, axis: int) -> Iterator[Indices]:
+    """Halve a set of points again and again, into patches of nearly equal size."""
+    dimension = body.model.dimension
+    ratio = (body.horizon[points] / body.spacing[points]).mean()
+    family = min(len(body.position), (2, np.pi, 4.2)[dimension - 1] * ratio**dimension)
+    wanted = np.clip(np.count_nonzero(body.owned) / _PATCHES_WANTED, _FEWEST_POINTS, _MOST_POINTS)
+    size = max(8, min(1.4 * wanted, _MOST_BONDS / family))
+    scale = np.where(np.arange(dimension) == axis, 1 / _ELONGATION, 1)
+    yield from _halve(body.position, points, scale, int(np.ceil(np.log2(len(points) / size))))
+
+
+def _halve(position: Array, points: Indices, scale: Array, times: int) -> Iterator[Indices]:
+    if times > 0:
+        sample = position[points[:: 1 + 2 * (len(points) // 20_000)]]
+        axis = int(np.argmax([np.ptp(x) for x in sample.T] * scale))
+        x = position[:, axis][points]
+        middle = np.partition(x, len(x) // 2)[len(x) // 2]
+        # A plane of a grid stays whole, on the side where it balances better.
+        slack = 1e-9 * np.ptp(sample[:, axis])
+        sides = (x < middle - slack, x <= middle + slack)
+        lower = min(sides, key=lambda side: abs(2 * np.count_nonzero(side) - len(x)))
+        if lower.any() and not lower.all():
+            for side in (lower, ~lower):
+                yield from _halve(position, points[side], scale, times - 1)
+            return
+    yield points

@@ -1,0 +1,90 @@
+"""Which law and criterion a bond follows, and the numbers that they give it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rupta._arrays import Array, Indices
+from rupta._body import Body
+from rupta._case.case import Case
+from rupta._contracts.material import Criterion, Law
+from rupta._contracts.model import Bonds
+from rupta._errors import InputError, located
+from rupta._kernel.kernel import Kernel
+from rupta._ranks.team import Team
+
+
+@attrs.frozen(eq=False)
+class Rule:
+    key: str
+    law: Law
+    criterion: Criterion | None
+    typical: Bonds
+
+    def constants(self, bonds: Bonds) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The law's constants, starting with `stiffness`, and the criterion's."""
+        with located(f"{self.key}.law"):
+            of_law = {"stiffness": self.law.stiffness(bonds), **self.law.constants(bonds)}
+            of_law = _per_bond(of_law, bonds)
+        with located(f"{self.key}.fracture"):
+            judged = self.criterion.constants(bonds, self.law) if self.criterion else {}
+            return of_law, _per_bond(judged, bonds)
+
+    def stiffness_bound(self, bonds: Bonds) -> Array:
+        with located(f"{self.key}.law"):
+            bound = _per_bond({"stiffness": self.law.stiffness_bound(bonds)}, bonds)["stiffness"]
+            if not np.all((bound >= 0) & (bound < np.inf)):
+                raise InputError("the stiffness of a bond must be finite and not negative")
+        return bound
+
+    def kernel(self) -> Kernel:
+        of_law, judged = self.constants(self.typical)
+        with located(self.key):
+            return Kernel.of(self.typical.model, self.law, [*of_law], self.criterion, [*judged])
+
+    def remarks(self) -> list[str]:
+        judged = self.criterion.remarks(self.typical, self.law) if self.criterion else []
+        return [f"{self.key}: {remark}" for remark in [*self.law.remarks(self.typical), *judged]]
+
+
+def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
+    """The rules, and which of them holds for each pair of materials (owner's, other's)."""
+    names = list(case.materials)
+    finest = [body.horizon.min(where=body.material == k, initial=np.inf) for k in range(len(names))]
+    horizons = np.min(team.gather(finest), axis=0)
+    rules: list[Rule] = []
+    choice = np.zeros((len(names), len(names)), int)
+
+    def add(key: str, law: Law, criterion: Criterion | None, owner: int) -> int:
+        horizon = horizons[[owner]]
+        vector = np.eye(1, case.model.dimension) * horizon / 2
+        typical = Bonds(case.model, vector, horizon / 2, horizon, np.zeros(1, bool))
+        rules.append(Rule(key, law, criterion, typical))
+        return len(rules) - 1
+
+    for k, (name, material) in enumerate(case.materials.items()):
+        if np.isfinite(horizons[k]):
+            choice[k] = add(f"materials.{name}", material.law, material.fracture, k)
+    seen: dict[frozenset[str], str] = {}
+    for name, interface in case.interfaces.items():
+        if (twin := seen.setdefault(frozenset(interface.materials), name)) != name:
+            raise InputError(f"'{twin}' joins the same materials", f"interfaces.{name}")
+        pair = [names.index(material) for material in interface.materials]
+        for owner, other in (pair, pair[::-1]) if np.isfinite(horizons[pair]).all() else ():
+            own = case.materials[names[owner]]
+            law, criterion = interface.law or own.law, interface.fracture or own.fracture
+            choice[owner, other] = add(f"interfaces.{name}", law, criterion, owner)
+    return rules, choice
+
+
+def _per_bond(constants: Mapping[str, Any], bonds: Bonds) -> dict[str, Array]:
+    arrays = {}
+    for name, values in constants.items():
+        if np.shape(values) not in ((), bonds.length.shape):
+            raise InputError(f"the constant '{name}' must be one number, or one for each bond")
+        arrays[name] = np.broadcast_to(np.asarray(values, float), bonds.length.shape)
+        if np.isnan(arrays[name]).any():
+            raise InputError(f"the constant '{name}' is not a number")
+    return arrays

@@ -1,0 +1,85 @@
+"""The state of bonds by their two points, whatever the layout: for plugins and checkpoints."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rupta._arrays import Array, Indices, Mask
+from rupta._kernel.lanes import WIDTH
+from rupta._kernel.layout import BACK_WEIGHT, Bits, Slots, Tile, unpack
+
+#: For the bonds between two lists of points: which are broken, and their history.
+Lookup = Callable[[Indices, Indices], tuple[Mask, Array]]
+
+
+@attrs.frozen(eq=False)
+class BondStates:
+    """Directed bonds, one per row. `tension` is the force in N with which a bond pulls its ends."""
+
+    owner: Indices
+    other: Indices
+    intact: Mask
+    precracked: Mask
+    history: Array
+    tension: Array
+
+
+def read(tile: Tile, slots: Slots, bits: Bits, tensions: Array | None = None) -> BondStates:
+    """The bonds behind the set bits; one that stands for its reverse too appears twice."""
+    place, owner, other, weights = unpack(tile, slots, bits)
+    both = np.flatnonzero(weights[BACK_WEIGHT])
+    direction = np.repeat([0, 1], [len(place), len(both)])
+    slot, lane = np.divmod(np.append(place, place[both]), WIDTH)
+    intact, uncut = ((mask[slot] >> lane & 1).astype(bool) for mask in (slots.intact, slots.uncut))
+    tension = np.zeros(len(slot)) if tensions is None else tensions[slot, direction, lane] * intact
+    ends = np.append(owner, other[both]), np.append(other, owner[both])
+    return BondStates(*ends, intact, ~uncut, slots.history[slot, :, lane], tension)
+
+
+def clear_bits(bits: Bits, places: Indices) -> None:
+    np.bitwise_and.at(bits, places // WIDTH, ~(1 << places % WIDTH).astype(np.uint8))
+
+
+def changed(tiles: Iterable[Tile], variables: int) -> dict[str, Any]:
+    """The bonds that have broken or have a history, as columns. All others are as when built."""
+    parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool), np.zeros((0, variables)))]
+    for tile in tiles:
+        for slots in (tile.rows, tile.fans):
+            moved = np.packbits(slots.history.any(axis=1), bitorder="little")
+            if (bits := slots.uncut & (moved | ~slots.intact)).any():
+                bonds = read(tile, slots, bits)
+                history = np.pad(bonds.history, ((0, 0), (0, variables - bonds.history.shape[1])))
+                parts.append((bonds.owner, bonds.other, ~bonds.intact, history))
+    columns = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return dict(zip(("point", "other", "broken", "history"), columns, strict=True))
+
+
+def lookup_in(columns: dict[str, Any], count: int) -> Lookup:
+    """Search what `changed` returned; `count` is above every point number."""
+    keys = np.append(columns["point"] * count + columns["other"], count * count)
+    order = np.argsort(keys)
+    broken = np.append(columns["broken"], False)
+    history = np.pad(columns["history"], ((0, 1), (0, 0)))
+    keys = keys[order]
+
+    def lookup(owner: Indices, other: Indices) -> tuple[Mask, Array]:
+        wanted = owner * count + other
+        at = np.searchsorted(keys, wanted)
+        row = np.where(keys[at] == wanted, order[at], -1)
+        return broken[row], history[row]
+
+    return lookup
+
+
+def restore(tiles: Iterable[Tile], suspects: Mask, lookup: Lookup) -> None:
+    """Set the state of the bonds with an end among the `suspects`."""
+    for tile in tiles:
+        for slots in (tile.rows, tile.fans) if suspects[tile.points].any() else ():
+            place, owner, other, _ = unpack(tile, slots, slots.uncut)
+            chosen = np.flatnonzero(suspects[owner] | suspects[other])
+            broken, history = lookup(owner[chosen], other[chosen])
+            clear_bits(slots.intact, place[chosen][broken])
+            slot, lane = np.divmod(place[chosen], WIDTH)
+            slots.history[slot, :, lane] = history[:, : slots.history.shape[1]]

@@ -1,0 +1,1 @@
+"""The bond kernel: the vector type, the layout, the loop, and the formulas compiled into it."""

@@ -1,0 +1,110 @@
+"""Puts a law's and a criterion's formulas into the loop."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+
+from rupta._contracts.material import Criterion, Law
+from rupta._contracts.model import Model
+from rupta._errors import InputError
+from rupta._kernel import loop
+from rupta._kernel.compiling import specialise
+from rupta._kernel.formulas import MASK, Binding
+from rupta._kernel.layout import REFERENCE
+
+_RESERVED = ("stretch", "length", "total", "energy")
+
+
+def _zero() -> float:
+    return 0.0
+
+
+@attrs.frozen
+class Kernel:
+    """All that is compiled in. Materials that differ only in their numbers share one kernel."""
+
+    dimension: int
+    reacts: bool
+    history: tuple[str, ...]
+    constants: int
+    state_based: bool
+    formulas: tuple[tuple[str, Binding], ...]
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        law: Law,
+        law_constants: list[str],
+        criterion: Criterion | None,
+        criterion_constants: list[str],
+    ) -> "Kernel":
+        """The constants are given by name, in the order of their columns: the law's first."""
+        history = law.history
+        if isinstance(history, str):
+            raise InputError(f"`history` must be a tuple of names, such as ({history!r},)", "law")
+        for names in ([*history, *law_constants], [*history, *criterion_constants]):
+            for name in names:
+                if name in _RESERVED or names.count(name) > 1:
+                    raise InputError(f"the name '{name}' is taken; rename the constant", "law")
+        state_based = hasattr(law, "share")
+        reacts = model.formulation == "dual-horizon"
+        if state_based and not reacts:
+            raise InputError('a state-based law needs model.formulation = "dual-horizon"', "law")
+
+        # The order in which the loop passes its quantities; None hides one from a formula.
+        of_law = [*history, *law_constants]
+        alone = ["stretch", "length", None, None, *of_law]
+        with_total = ["stretch", "length", "total" if state_based else None, None, *of_law]
+        visible = [None if name in criterion_constants else name for name in law_constants]
+        judging = ["stretch", "length", None, "energy", *history, *visible, *criterion_constants]
+
+        def bind(
+            owner: object, name: str, names: list[Any], results: int = 1, default: Any = None
+        ) -> Binding:
+            function = getattr(owner, name, default)
+            if function is None:
+                raise InputError(f"{type(owner).__name__} lacks the formula `{name}`")
+            return Binding.of(function, names, results)
+
+        formulas = {
+            "force": bind(law, "force", with_total),
+            "energy": bind(law, "energy", with_total),
+            "released": bind(law, "released", with_total, default=getattr(law, "energy", None)),
+            "share": bind(law, "share", alone, default=_zero),
+            "dissipated": bind(law, "dissipated", alone, default=_zero),
+            "law_breaks": bind(law, "breaks", alone, MASK, _zero),
+            "criterion_breaks": bind(
+                criterion, "breaks", judging, MASK, None if criterion else _zero
+            ),
+        }
+        if history:
+            formulas["update"] = bind(law, "update", alone, len(history))
+        count = len(law_constants) + len(criterion_constants)
+        return cls(model.dimension, reacts, history, count, state_based, tuple(formulas.items()))
+
+    @cached_property
+    def sweep(self) -> Any:
+        return self._specialised(summing=False)
+
+    @cached_property
+    def summing_sweep(self) -> Any:
+        """The first pass of a state-based law."""
+        return self._specialised(summing=True)
+
+    def _specialised(self, summing: bool) -> Any:
+        settings = {
+            "DIMENSION": self.dimension,
+            "HISTORY": len(self.history),
+            "CONSTANTS": self.constants,
+            "COLUMNS": REFERENCE + self.dimension + self.constants,
+            "OUTPUTS": 1 if summing else self.dimension,
+            "REACTS": self.reacts,
+            "STATE_BASED": self.state_based,
+            "SUMMING": summing,
+        }
+        formulas = {name: binding.vectorised() for name, binding in self.formulas}
+        formulas.setdefault("update", formulas["share"])  # never called, but it must have a type
+        bindings = [(name, bound.function, bound.picks) for name, bound in self.formulas]
+        return specialise(loop, "sweep", settings | formulas, [*settings.items(), *bindings])

@@ -1,0 +1,247 @@
+"""The vector type. `Lanes(n)` holds n quantities for each of 8 bonds, in SIMD registers.
+
+Arithmetic broadcasts one quantity over many, as a number scales a vector. Masks are bytes with
+one bit per lane. Memory is flat: quantity k of a lane lies `k * stride` after quantity 0.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+BITS = ir.VectorType(ir.IntType(1), WIDTH)
+_INDEX = ir.IntType(32)
+
+
+class Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        super().__init__(f"Lanes({count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.ArrayType(VECTOR, lanes.count))
+
+
+def instruction(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `emit(builder, count, *arguments)` into a function that compiled code can call.
+
+    `result` gives the returned type from the argument types, and `count` is that type's number
+    of quantities. Lanes come and go as lists of LLVM vectors; an array comes as its address.
+    """
+
+    def decorate(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, arguments[0])
+            for k, kind in enumerate(signature.args[0]):
+                if isinstance(kind, types.Array):
+                    values[k] = context.make_array(kind)(context, builder, values[k]).data
+                elif isinstance(kind, Lanes):
+                    values[k] = cgutils.unpack_tuple(builder, values[k], kind.count)
+                elif isinstance(kind, types.Integer):
+                    values[k] = context.cast(builder, values[k], kind, types.intp)
+            returned = emit(builder, getattr(signature.return_type, "count", 0), *values)
+            if isinstance(signature.return_type, Lanes):
+                return cgutils.pack_array(builder, returned, VECTOR)
+            return context.get_dummy_value() if returned is None else returned
+
+        def typed(typing: Any, *arguments: Any) -> Any:
+            return result(*arguments)(types.StarArgTuple.from_types(arguments)), generate
+
+        return intrinsic(prefer_literal=True)(typed)
+
+    return decorate
+
+
+def _like(*arguments: Any) -> Lanes:
+    return Lanes(max(kind.count for kind in arguments if isinstance(kind, Lanes)))
+
+
+def _counted(*arguments: Any) -> Lanes:
+    return Lanes(arguments[-1].literal_value)
+
+
+def _nothing(*arguments: Any) -> Any:
+    return types.void
+
+
+def _splat(builder: Any, number: Any) -> Any:
+    single = builder.insert_element(VECTOR(None), number, _INDEX(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(_INDEX, WIDTH)([0] * WIDTH))
+
+
+def _aligned(builder: Any, count: int, *operands: Any) -> list[tuple[Any, ...]]:
+    lists = [one if isinstance(one, list) else [_splat(builder, one)] for one in operands]
+    return [tuple(one[k % len(one)] for one in lists) for k in range(count)]
+
+
+def _call(builder: Any, name: str, *operands: Any) -> Any:
+    signature = ir.FunctionType(VECTOR, [VECTOR] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, operands)
+
+
+def _cells(builder: Any, data: Any, index: Any, stride: Any, count: int) -> list[Any]:
+    offsets = (builder.add(index, builder.mul(stride, stride.type(k))) for k in range(count))
+    return [builder.gep(data, [offset]) for offset in offsets]
+
+
+def _read(builder: Any, cell: Any) -> Any:
+    return builder.load(builder.bitcast(cell, VECTOR.as_pointer()), align=8, typ=VECTOR)
+
+
+def _partners(builder: Any, indices: Any, first: Any) -> list[Any]:
+    cells = _cells(builder, indices, first, first.type(1), WIDTH)
+    return [builder.zext(builder.load(cell), first.type) for cell in cells]
+
+
+# Arithmetic. Products are fused only where `fma` says so, so that rounding never depends on how
+# the optimiser arranges the loop.
+
+
+def _arithmetic(symbol: Any, name: str) -> None:
+    @instruction(_like)
+    def apply(builder: Any, count: int, *operands: Any) -> Any:
+        return [getattr(builder, name)(*pair) for pair in _aligned(builder, count, *operands)]
+
+    def implementation(left: Any, right: Any) -> Any:
+        return apply(left, right)
+
+    def choose(left: Any, right: Any) -> Any:
+        return implementation if isinstance(left, Lanes) or isinstance(right, Lanes) else None
+
+    overload(symbol, jit_options={"forceinline": True})(choose)
+
+
+_arithmetic(operator.add, "fadd")
+_arithmetic(operator.sub, "fsub")
+_arithmetic(operator.mul, "fmul")
+_arithmetic(operator.truediv, "fdiv")
+
+
+@instruction(_like)
+def fma(builder: Any, count: int, *operands: Any) -> Any:
+    """`fma(a, b, c)` is a * b + c."""
+    return [_call(builder, "fmuladd", *triple) for triple in _aligned(builder, count, *operands)]
+
+
+@instruction(_like)
+def negative(builder: Any, count: int, values: Any) -> Any:
+    return [builder.fneg(value) for value in values]
+
+
+@instruction(_like)
+def sqrt(builder: Any, count: int, values: Any) -> Any:
+    return [_call(builder, "sqrt", value) for value in values]
+
+
+@instruction(lambda *_: Lanes())
+def dot(builder: Any, count: int, left: Any, right: Any) -> Any:
+    total = builder.fmul(left[0], right[0])
+    for pair in zip(left[1:], right[1:], strict=True):
+        total = _call(builder, "fmuladd", *pair, total)
+    return [total]
+
+
+@instruction(_counted)
+def zeros(builder: Any, count: int, _count: Any) -> Any:
+    return [VECTOR([0.0] * WIDTH)] * count
+
+
+@instruction(_counted)
+def take(builder: Any, count: int, values: Any, first: Any, _count: Any) -> Any:
+    """`count` of the quantities, from `first` on."""
+    stack = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, values, VECTOR))
+    indices = (builder.add(first, first.type(k)) for k in range(count))
+    return [builder.load(builder.gep(stack, [_INDEX(0), index])) for index in indices]
+
+
+@instruction(lambda *_: types.uint8)
+def exceeds(builder: Any, count: int, values: Any, limit: Any) -> Any:
+    """The mask of the lanes whose magnitude is above `limit`."""
+    above = builder.fcmp_ordered(">", _call(builder, "fabs", values[0]), _splat(builder, limit))
+    return builder.bitcast(above, ir.IntType(WIDTH))
+
+
+@instruction(_like)
+def select(builder: Any, count: int, mask: Any, *operands: Any) -> Any:
+    """`select(mask, a, b)` is a in the lanes of the mask, and b elsewhere."""
+    bits = builder.bitcast(builder.trunc(mask, ir.IntType(WIDTH)), BITS)
+    return [builder.select(bits, *pair) for pair in _aligned(builder, count, *operands)]
+
+
+def _across(builder: Any, value: Any) -> Any:
+    lanes = [builder.extract_element(value, _INDEX(lane)) for lane in range(WIDTH)]
+    return builder.fadd(reduce(builder.fadd, lanes[::2]), reduce(builder.fadd, lanes[1::2]))
+
+
+@instruction(lambda *_: types.float64)
+def total(builder: Any, count: int, values: Any) -> Any:
+    """The sum over the lanes."""
+    return _across(builder, values[0])
+
+
+# Memory: 8 neighbouring cells, one cell for all lanes, or 8 cells by their indices.
+
+
+@instruction(_counted)
+def load(builder: Any, count: int, data: Any, index: Any, stride: Any, _count: Any) -> Any:
+    return [_read(builder, cell) for cell in _cells(builder, data, index, stride, count)]
+
+
+@instruction(_nothing)
+def store(builder: Any, count: int, data: Any, index: Any, stride: Any, values: Any) -> None:
+    for cell, value in zip(_cells(builder, data, index, stride, len(values)), values, strict=True):
+        builder.store(value, builder.bitcast(cell, VECTOR.as_pointer()), align=8)
+
+
+@instruction(_counted)
+def load_one(builder: Any, count: int, data: Any, index: Any, stride: Any, _count: Any) -> Any:
+    cells = _cells(builder, data, index, stride, count)
+    return [_splat(builder, builder.load(cell)) for cell in cells]
+
+
+@instruction(_nothing)
+def add_to_one(builder: Any, count: int, data: Any, index: Any, stride: Any, values: Any) -> None:
+    for cell, value in zip(_cells(builder, data, index, stride, len(values)), values, strict=True):
+        builder.store(builder.fadd(builder.load(cell), _across(builder, value)), cell)
+
+
+@instruction(_counted)
+def gather(
+    builder: Any, count: int, data: Any, indices: Any, first: Any, stride: Any, _count: Any
+) -> Any:
+    values = [VECTOR(None)] * count
+    for lane, index in enumerate(_partners(builder, indices, first)):
+        for k, cell in enumerate(_cells(builder, data, index, stride, count)):
+            values[k] = builder.insert_element(values[k], builder.load(cell), _INDEX(lane))
+    return values
+
+
+@instruction(_nothing)
+def scatter_add(
+    builder: Any, count: int, data: Any, indices: Any, first: Any, stride: Any, values: Any
+) -> None:
+    for lane, index in enumerate(_partners(builder, indices, first)):
+        for k, cell in enumerate(_cells(builder, data, index, stride, len(values))):
+            addend = builder.extract_element(values[k], _INDEX(lane))
+            builder.store(builder.fadd(builder.load(cell), addend), cell)
+
+
+@instruction(_counted)
+def load_columns(builder: Any, count: int, data: Any, places: Any, row: Any, _count: Any) -> Any:
+    """Quantity k starts at `places[k, 0]` and moves on by `places[k, 1]` from row to row."""
+    numbers = [
+        builder.load(cell) for cell in _cells(builder, places, row.type(0), row.type(1), 2 * count)
+    ]
+    starts = zip(numbers[::2], numbers[1::2], strict=True)
+    offsets = (builder.add(start, builder.mul(step, row)) for start, step in starts)
+    return [_read(builder, builder.gep(data, [offset])) for offset in offsets]

@@ -1,0 +1,29 @@
+"""Refuses a case that cannot fit in memory, before it takes the machine down."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from rupta._errors import InputError
+from rupta._ranks.team import Team
+
+#: A point's state, its share of the tiles and a frame on its way to disk; bonds come on top.
+BYTES_PER_POINT = 330
+
+
+def available_bytes(team: Team) -> float:
+    free = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):  # a container's or a batch job's limit
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        free = min(free, limit - psutil.Process().memory_info().rss)
+    return float(free / len(team.neighbours_on_host()))
+
+
+def require(needed: float, available: float, what: str, remedy: str, key: str = "") -> None:
+    if needed > available:
+        raise InputError(
+            f"{what} would need about {needed / 1e9:.3g} GB of memory, and "
+            f"{available / 1e9:.3g} GB are available; {remedy}",
+            key,
+        )

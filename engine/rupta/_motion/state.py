@@ -1,0 +1,98 @@
+"""Displacements and velocities.
+
+Between kicks a point moves in a straight line, so it is stored as one: its displacement is
+`anchor + velocity × elapsed`. A drift then only moves the clock, and under an asynchronous
+integrator a coarse point costs nothing between the nodes of its own grid.
+"""
+
+import numpy as np
+from numba import prange
+
+from rupta._arrays import Array, Indices
+from rupta._body import Body
+from rupta._kernel.compiling import compiled, threaded
+
+
+class State:
+    def __init__(self, body: Body, time: float = 0.0) -> None:
+        count, dimension = body.position.shape
+        self.motion = np.zeros((count, 2, dimension))
+        self.anchor, self.velocity = self.motion[:, 0], self.motion[:, 1]
+        self.mass = body.mass
+        self.inverse_mass = np.divide(1, self.mass, out=np.zeros(count), where=body.owned)
+        self.origin, self.elapsed = time, 0.0
+        #: Changes whenever positions do, which tells a group that its forces are stale.
+        self.version = 0
+        #: A tuple's length is known when compiling, so loops over it unroll.
+        self.axes = tuple(range(dimension))
+
+    @property
+    def time(self) -> float:
+        return self.origin + self.elapsed
+
+    def displacement(self, points: Indices | None = None) -> Array:
+        if points is not None and points.dtype != np.int64:
+            points = np.arange(len(self.motion))[points]
+        return _displacement(self.motion, points, self.elapsed, self.axes)
+
+    def rebase(self, time: float) -> None:
+        """Restart the clock at `time`, before rounding builds up in the anchors."""
+        _rebase(self.motion, self.elapsed, self.axes)
+        self.origin, self.elapsed = time, 0.0
+
+    def kinetic_energy(self) -> float:
+        return _kinetic_energy(self.motion, self.mass, self.axes)
+
+    def push(self, points: Indices, force: Array, weight: float, impulse: Array) -> None:
+        """Kick some points, and add what they got to `impulse`."""
+        _push(self.motion, self.inverse_mass, points, force, weight, self.elapsed, impulse)
+
+
+@compiled
+def _displacement(
+    motion: Array, points: Indices | None, elapsed: float, axes: tuple[int, ...]
+) -> Array:
+    displacement = np.empty((len(motion) if points is None else len(points), len(axes)))
+    for k in range(len(displacement)):
+        point = k if points is None else points[k]
+        if not 0 <= point < len(motion):
+            raise IndexError("no such point")
+        for axis in range(len(axes)):
+            displacement[k, axis] = motion[point, 0, axis] + motion[point, 1, axis] * elapsed
+    return displacement
+
+
+@threaded
+def _rebase(motion: Array, elapsed: float, axes: tuple[int, ...]) -> None:
+    for point in prange(len(motion)):
+        for axis in range(len(axes)):
+            motion[point, 0, axis] += motion[point, 1, axis] * elapsed
+
+
+@compiled
+def _kinetic_energy(motion: Array, mass: Array, axes: tuple[int, ...]) -> float:
+    total = 0.0
+    for point in range(len(motion)):
+        square = 0.0
+        for axis in range(len(axes)):
+            square += motion[point, 1, axis] ** 2
+        total += mass[point] * square
+    return total / 2
+
+
+@compiled
+def _push(
+    motion: Array,
+    inverse_mass: Array,
+    points: Indices,
+    force: Array,
+    weight: float,
+    elapsed: float,
+    impulse: Array,
+) -> None:
+    for k in range(len(points)):
+        for axis in range(force.shape[1]):
+            impulse[k, axis] += weight * force[k, axis]
+            change = weight * force[k, axis] * inverse_mass[points[k]]
+            motion[points[k], 0, axis] -= change * elapsed
+            motion[points[k], 1, axis] += change

@@ -1,0 +1,229 @@
+"""A case, set up and ready to move."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rupta._arrays import Array, Indices, Mask
+from rupta._assembly import assemble
+from rupta._body import Body
+from rupta._bonds.states import BondStates
+from rupta._case.case import Case
+from rupta._contracts.extras import Potential
+from rupta._contracts.integrator import Group
+from rupta._errors import InputError, located
+from rupta._motion import growth, snapshot
+from rupta._motion.core import Core
+from rupta._motion.grids import TOLERANCE
+from rupta._motion.groups import ForceGroup
+from rupta._ranks.team import current_team
+
+Value = TypeVar("Value")
+
+_DEFAULT_FRAMES = 20
+
+
+class System:
+    """The points and bonds of a case, at `time`. Integrators, probes and fields work on it.
+
+    Arrays have one row for each point of `body`, and are copies. Under MPI all ranks make the
+    same calls, and only the rows of `body.owned` mean anything.
+    """
+
+    def __init__(
+        self, case: Case, threads: int | None = None, *, _saved: snapshot.Source | None = None
+    ) -> None:
+        self.case = case
+        team = current_team()
+        with located(file=case._origin.file):
+            for name in ("contact", "adapt") if team.size > 1 else ():
+                if getattr(case, name):
+                    raise InputError("does not run on several MPI ranks; use threads", name)
+            body = assemble(case, team)
+            # A resumed run keeps its frames, even where they came from an earlier `end`.
+            default = _saved.values["every"] if _saved else case.integrator.end / _DEFAULT_FRAMES
+            every = case.output.every or default
+            if _saved and _saved.files:
+                body, chunks = snapshot.regrown(body, _saved)
+                self._core = Core(case, body, team, threads, every, chunks)
+                snapshot.restore(self._core, _saved, self._contact)
+                return
+            self._core = core = Core(case, body, team, threads, every)
+            core.network.review()
+            core.loads.set_initial_conditions()
+            core.wire(self._contact)
+            core.ledger.synchronous_evaluations = core.points
+            self._start()
+
+    def _start(self) -> None:
+        core = self._core
+        if not self.case.integrator.inertial and core.team.sum(bool(core.state.velocity.any())):
+            raise InputError("an initial velocity needs an integrator with inertia", "loads")
+        core.loads.start()
+        core.close_node()
+
+    def _contact(self) -> Potential | None:
+        with located("contact"):
+            return self.case.contact.potential(self) if self.case.contact else None
+
+    @property
+    def body(self) -> Body:
+        return self._core.body
+
+    @property
+    def time(self) -> float:
+        return self._core.state.time
+
+    # What an integrator needs.
+
+    @property
+    def groups(self) -> Sequence[Group]:
+        """The internal potentials, by time grid."""
+        return self._core.groups
+
+    @property
+    def loads(self) -> Group:
+        """The loads, which act at the nodes of every grid."""
+        return self._core.loads
+
+    def evaluate(self, group: Group | None = None) -> None:
+        """Bring the forces of a group, or of all and the loads, up to date. Bonds break here."""
+        for one in self._chosen(group):
+            one.refresh()
+
+    def kick(self, weight: float, group: Group | None = None) -> None:
+        """Add `weight` × force / mass to the velocities, evaluating first if points have moved."""
+        for one in self._chosen(group):
+            one.kick(weight)
+
+    def drift(self, duration: float) -> None:
+        """Impose the prescribed velocities, then move all points and the clock."""
+        self._core.drift(duration)
+
+    def _chosen(self, group: Group | None) -> Sequence[ForceGroup]:
+        core = self._core
+        return (*core.groups, core.loads) if group is None else (cast(ForceGroup, group),)
+
+    # Driving it.
+
+    def advance(self, until: float) -> None:
+        """Run the case's integrator up to a time, refining on the way if the case says so."""
+        core = self._core
+        while until - self.time > TOLERANCE * core.cycle:
+            end = self.time + core.leg
+            end = until if end > until - TOLERANCE * core.cycle else end
+            core.run_leg(end, partial(self.case.integrator.advance, self))
+            self._adapt()
+
+    def _adapt(self) -> None:
+        with located("adapt"):
+            while self.case.adapt and (split := self.case.adapt.split(self)):
+                growth.apply(self._core, split, self._contact)
+
+    def place(
+        self, displacement: ArrayLike | None = None, velocity: ArrayLike | None = None
+    ) -> None:
+        """Set the state by hand, between calls of `advance`. This books no work."""
+        state = self._core.state
+        if displacement is not None:
+            state.anchor[:] = displacement
+            state.version += 1
+        if velocity is not None:
+            state.velocity[:] = np.where(self.body.owned[:, None], velocity, 0)
+        self._start()
+
+    # Looking at it.
+
+    def displacement(self, points: Indices | None = None) -> Array:
+        """Of all points, or of those with the given numbers."""
+        return self._core.state.displacement(points)
+
+    def velocity(self) -> Array:
+        self._core.flush()
+        return self._core.state.velocity.copy()
+
+    def internal_force(self) -> Array:
+        """The force of bonds and contact on each point, in N."""
+        return self._core.internal_force()
+
+    def damage(self) -> Array:
+        """As of each bond's last evaluation."""
+        return self._core.network.damage()
+
+    def critical_step(self) -> Array:
+        return self._core.critical_steps()
+
+    def near_failure(self, share: float) -> Mask:
+        """The points that own an intact bond that would break if its stretch were 1/`share` times."""
+        self._core.inspect(1 / share)
+        return self._core.network.marked()
+
+    def bonds(self, near: Mask | None = None) -> Iterator[BondStates]:
+        """The bonds in chunks. With `near`, chunks that touch none of those points are left out."""
+        self.evaluate()
+        for group in self._core.bond_groups.values():
+            yield from group.bonds(near)
+
+    def impulse(self, load: str) -> tuple[Indices, Array]:
+        """The points of a load, and the impulse that it has given to each so far, in N s."""
+        self._core.flush()
+        applied = self._core.loads.applied[load]
+        return applied.points, applied.impulse.copy()
+
+    def sum(self, value: Value) -> Value:
+        """The sum of a number or an array over all ranks."""
+        return self._core.team.sum(value)
+
+    def totals(self) -> dict[str, Any]:
+        """The energies, the external work and the momenta, under their names in the store."""
+        core, body = self._core, self.body
+        strain, fracture = core.inspect()
+        core.flush()
+        momentum = core.state.mass[:, None] * core.state.velocity
+        place = self.displacement()
+        place += body.position
+        moments = np.einsum("pi,pj->ij", place, momentum)
+        spin = np.pad(moments - moments.T, (0, 3 - len(moments)))[[1, 2, 0], [2, 0, 1]]
+        here = {
+            "kinetic_energy": core.state.kinetic_energy(),
+            "strain_energy": strain,
+            "fracture_energy": fracture,
+            "external_work": core.ledger.work,
+            "linear_momentum": np.array([component.sum() for component in momentum.T]),
+            "angular_momentum": spin if len(moments) == 3 else spin[2],
+        }
+        if self.case.adapt:
+            here["refinement_energy"] = core.ledger.refinement
+        return {name: self.sum(value) for name, value in here.items()}
+
+    def summary(self) -> dict[str, Any]:
+        """Sizes, steps and counts so far, as plain data."""
+        core = self._core
+        grids = [
+            {
+                "points": group.potentials,
+                "step": group.step,
+                "critical_step": min(core.limits[k], 1e300),
+            }
+            for k, group in core.bond_groups.items()
+        ]
+        return {
+            "points": core.points,
+            "bonds": core.network.bonds(),
+            "time": self.time,
+            "steps": core.ledger.steps,
+            "time_step": core.finest,
+            "grids": sorted(grids, key=lambda grid: grid["step"]),
+            "potential_evaluations": core.ledger.evaluations,
+            "synchronous_evaluations": round(core.ledger.synchronous_evaluations),
+            "broken_bonds": self.sum(core.ledger.broken),
+            "memory_bytes": core.network.memory(),
+            "threads": core.threads,
+            "ranks": core.team.size,
+            "remarks": list(
+                dict.fromkeys(one for rule in core.network.rules for one in rule.remarks())
+            ),
+        }

@@ -1,0 +1,185 @@
+"""The run loop, the same for one thread, many threads and many ranks.
+
+A run is a chain of legs, each a few cycles of the integrator. Where legs end depends on the case
+alone, and only there does anything else happen. That makes a resumed run bit-identical.
+"""
+
+import math
+import shutil
+import signal
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import attrs
+from numba.core import event
+
+from rupta._case.case import Case
+from rupta._case.files import load_case
+from rupta._errors import RunError, Stopped, located
+from rupta._motion.grids import TOLERANCE
+from rupta._motion.system import System
+from rupta._ranks.team import current_team
+from rupta._store import files
+from rupta._store.checkpoint import Checkpoint
+from rupta._store.recorder import Recorder
+from rupta._store.result import Result
+from rupta._watch import Watch
+
+
+def run(
+    case: Case | str | Path,
+    output: str | Path | None = None,
+    *,
+    threads: int | None = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: Callable[[System], None] | None = None,
+) -> Result:
+    """Run a case, given as an object, a file or a shipped name, into the store `output`.
+
+    Without `output` the store is temporary and goes with the result. `resume` continues from the
+    store's checkpoint, and `force` replaces an old result. `progress` is called every few steps.
+    """
+    case = case if isinstance(case, Case) else load_case(case)
+    team = current_team()
+    scratch = None if output or team.rank else tempfile.mkdtemp(prefix="rupta-")
+    path = Path(output or Path(str(team.gather(scratch)[0]), "result.zarr")).resolve()
+    with ExitStack() as stack:
+        if scratch:
+            stack.push(lambda failed, *_: shutil.rmtree(scratch) if failed else None)
+        if team.rank == 0:
+            stack.enter_context(files.locked(path))
+        team.gather(None)
+        if not resume:
+            files.check_vacant(path, force)
+        stack.enter_context(located(file=case._origin.file))
+        try:
+            _Run(case, path, threads, resume).to_end(progress)
+        except OSError as error:
+            raise RunError(
+                f"cannot write {error.filename or path}: {error.strerror}. The finished frames "
+                "are kept; make room, then continue with --resume."
+            ) from error
+    result = Result(path)
+    if scratch:
+        weakref.finalize(result, shutil.rmtree, scratch, ignore_errors=True)
+    return result
+
+
+class _Run:
+    def __init__(self, case: Case, path: Path, threads: int | None, resume: bool) -> None:
+        self._loop_seconds = 0.0
+        with _stopwatch() as setup:
+            saved = Checkpoint(path, case) if resume else None
+            self.system = System(case, threads, _saved=saved)
+            self.core = self.system._core
+            self.core.evaluate()
+        self._setup_seconds = setup()
+        self.recorder = Recorder(self.system, path)
+        if saved:
+            self.watch = Watch(**saved.values["watch"])
+            self.frame, self._loop_seconds = saved.values["frame"], saved.values["loop_seconds"]
+            self.recorder.reopen(saved)
+        else:
+            self.watch, self.frame = Watch(), 0
+            totals = self.system.totals()
+            self.watch.check_frame(self.core, totals)
+            self.recorder.create(totals, self._values())
+
+    def to_end(self, progress: Callable[[System], None] | None) -> None:
+        system, core, recorder = self.system, self.core, self.recorder
+        last, end = recorder.frames - 1, system.case.integrator.end
+        ragged = recorder.frame_time(last) - end > TOLERANCE * core.every
+        saved_at = perf_counter()
+        with _catching_signals() as signals:
+            while self.frame < last:
+                if progress:
+                    progress(system)
+                until = self._leg_end()
+                framed = until == recorder.frame_time(self.frame + 1)
+                if ragged and until > end - TOLERANCE * core.cycle:
+                    # A longer run would not stop here, so it has to go on from before this leg.
+                    recorder.write_checkpoint(self._values())
+                    until, framed = end, True
+                overdue = perf_counter() - saved_at >= system.case.output.checkpoint_every
+                overdue, stop = self._advance(until, overdue, signals)
+                finished = framed and self.frame + 1 == last
+                recorder.sample(everything=finished and ragged)
+                if framed:
+                    totals = system.totals()
+                    self.watch.check_frame(core, totals)
+                    self.frame += 1
+                    recorder.write_frame(self.frame, totals)
+                if (overdue or stop or finished) and not (finished and ragged):
+                    recorder.write_checkpoint(self._values())
+                    saved_at = perf_counter()
+                if stop and not finished:
+                    raise Stopped(system.time, stop)
+        if progress:
+            progress(system)
+        recorder.write_summary(self._summary())
+
+    def _leg_end(self) -> float:
+        time, cycle = self.system.time, self.core.cycle
+        wanted = min(self.core.leg, self.recorder.next_sample() - time)
+        until = time + cycle * max(1, math.ceil(wanted / cycle - TOLERANCE))
+        frame_time = self.recorder.frame_time(self.frame + 1)
+        return frame_time if until > frame_time - TOLERANCE * cycle else until
+
+    def _advance(self, until: float, overdue: bool, signals: list[int]) -> tuple[bool, int]:
+        """Run one leg, then let the ranks agree on a checkpoint and on a signal to stop."""
+        core, ledger = self.core, self.core.ledger
+        with _stopwatch() as stepping:
+            self.system.advance(until)
+            energies = (
+                core.state.kinetic_energy() + ledger.released,
+                ledger.work + ledger.refinement,
+            )
+            reports = core.team.gather((*energies, overdue, max(signals, default=0)))
+        self._loop_seconds += stepping()
+        held, added, overdues, stops = zip(*reports, strict=True)
+        self.watch.check_growth(core, sum(held), sum(added))
+        return any(overdues), max(stops)
+
+    def _values(self) -> dict[str, Any]:
+        watch = attrs.asdict(self.watch)
+        return {"frame": self.frame, "loop_seconds": self._loop_seconds, "watch": watch}
+
+    def _summary(self) -> dict[str, Any]:
+        return self.system.summary() | {
+            "energy_residual": self.watch.residual / (self.watch.largest or 1),
+            "setup_seconds": self._setup_seconds,
+            "loop_seconds": self._loop_seconds,
+        }
+
+
+@contextmanager
+def _stopwatch() -> Iterator[Callable[[], float]]:
+    """Times a block, less the time that numba takes in it to compile or to load its cache."""
+    compiler, start = event.TimingListener(), perf_counter()
+    with event.install_listener("numba:compiler_lock", compiler):
+        yield lambda: max(0.0, stop - start - (compiler.duration if compiler.done else 0.0))
+    stop = perf_counter()
+
+
+@contextmanager
+def _catching_signals() -> Iterator[list[int]]:
+    """Note Ctrl-C and SIGTERM for the end of the leg; a second Ctrl-C does not wait."""
+    received: list[int] = []
+
+    def note(number: int, frame: object) -> None:
+        if received and number == signal.SIGINT and current_team().size == 1:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, note) or signal.SIG_DFL)
+        yield received

@@ -1,0 +1,110 @@
+"""Checkpoints, kept in the store's `checkpoint` folder.
+
+Each rank writes its tables to `SERIAL-RANK.npz`. Then `state.json`, which names those files, is
+replaced in one step, so there is always one whole checkpoint. At t = 0 it names no file.
+"""
+
+import json
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rupta._arrays import Indices
+from rupta._case.case import Case
+from rupta._case.files import as_data
+from rupta._errors import InputError, join_keys, raise_all
+from rupta._motion.snapshot import Table
+from rupta._ranks.team import Team
+from rupta._store.files import to_disk, write_whole
+from rupta._store.result import Result
+
+_MAY_CHANGE = ("title", "integrator.end", "output.checkpoint_every")
+_REMEDY = "the frames are unharmed, but the run can only start again, with --force"
+
+
+def fingerprint(case: Case) -> dict[str, Any]:
+    """What must not change in a resumed run, by dotted key."""
+    data = as_data(case, case._origin.registry, essence=True)
+    # Parts set the order of the points, and loads that of the sums.
+    orders = {name: list(getattr(case, name)) for name in ("parts", "loads")}
+    return dict(json.loads(json.dumps(dict(_flattened(data, "")) | orders)))
+
+
+def _flattened(data: Any, path: str) -> Iterator[tuple[str, Any]]:
+    if not isinstance(data, dict):
+        yield path, data
+        return
+    for name, inner in data.items():
+        yield from _flattened(inner, join_keys(path, name))
+
+
+def write(store: Path, team: Team, values: dict[str, Any], tables: Mapping[str, Table]) -> None:
+    folder = store / "checkpoint"
+    serials = (int(path.name.partition("-")[0]) for path in folder.glob("[0-9]*-*.npz"))
+    serial = team.gather(max(serials, default=0) + 1)[0]
+    names = [f"{serial}-{rank}.npz" for rank in range(team.size) if tables]
+    if tables:
+        file = folder / names[team.rank]
+        columns = {
+            f"{name}.{key}": one for name, table in tables.items() for key, one in table.items()
+        }
+        try:
+            np.savez(file, **columns)
+            to_disk(file)
+        except OSError:
+            file.unlink(missing_ok=True)
+            raise
+    team.gather(None)
+    if team.rank == 0:
+        write_whole(folder / "state.json", json.dumps(values | {"files": names}).encode())
+        to_disk(folder / "state.json")
+        for stale in folder.glob("*.npz"):
+            if stale.name not in names:
+                stale.unlink()
+
+
+class Checkpoint:
+    """The checkpoint of a store, if `case` may continue it."""
+
+    def __init__(self, store: Path, case: Case) -> None:
+        if not store.exists():
+            raise InputError(f"there is no result at {store} to resume; run without --resume")
+        self.result = Result(store)
+        self._folder = store / "checkpoint"
+        try:
+            self.values: dict[str, Any] = json.loads((self._folder / "state.json").read_bytes())
+            stored, self.files = self.values["case"], self.values["files"]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise self._damaged("state.json", error) from None
+        now = fingerprint(case)
+        changed = [k for k in stored | now if stored.get(k) != now.get(k) and k not in _MAY_CHANGE]
+        cause = "was {} and is now {}; --resume allows no change but a later integrator.end"
+        shown = (
+            {k: repr(side[k]) if k in side else "not set" for k in changed}
+            for side in (stored, now)
+        )
+        before, after = shown
+        raise_all([(key, cause.format(before[key], after[key])) for key in changed])
+        if case.integrator.end < (end := self.result.case["integrator"]["end"]) * (1 - 1e-12):
+            raise InputError(
+                f"--resume cannot shorten a run, which ended at {end:g}", "integrator.end"
+            )
+
+    def table(self, name: str, points: Indices | None = None) -> Table:
+        parts = []
+        for file in self.files:
+            try:
+                with np.load(self._folder / file) as archive:
+                    keys = [key for key in archive if key.startswith(f"{name}.")]
+                    rows = np.isin(archive[f"{name}.point"], points) if points is not None else ...
+                    parts.append({key.partition(".")[2]: archive[key][rows] for key in keys})
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+                raise self._damaged(file, error) from None
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    def _damaged(self, file: str, error: Exception) -> InputError:
+        state = "missing" if isinstance(error, FileNotFoundError) else "truncated or damaged"
+        return InputError(f"the checkpoint file {self._folder / file} is {state}; {_REMEDY}")

@@ -1,0 +1,120 @@
+"""Writes a result store.
+
+zarr writes the metadata. The chunks are encoded and written here, which is some twenty times
+quicker for a small frame, and lets each rank write its own.
+"""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numcodecs import blosc
+
+from rupta._arrays import Array
+from rupta._body import Body
+from rupta._ranks.team import Team
+from rupta._store.files import write_whole
+
+_POINTS_PER_CHUNK = 2**17
+_TIMES_PER_CHUNK = 512
+_TENSOR = ("axis", "second_axis")
+
+
+class Store:
+    """All ranks call each method together."""
+
+    def __init__(self, path: Path, team: Team) -> None:
+        self.path, self._team = path, team
+        self._series: dict[str, Array] = {}
+        self.chunk = 0
+
+    # Metadata. Readers use the consolidated copy, which changes in one step.
+
+    def create(self, attributes: dict[str, Any], points: int) -> None:
+        self.chunk = min(_POINTS_PER_CHUNK, max(-(-points // self._team.size), 1024))
+        if self._team.rank == 0:
+            zarr.create_group(self.path, attributes=attributes).create_group("checkpoint")
+
+    def declare(
+        self, name: str, sizes: Mapping[str, int], shape: tuple[int, ...], unit: str
+    ) -> None:
+        """Add an array with the named dimensions, and then those of one value of `shape`."""
+        if self._team.rank == 0:
+            chunks = {"time": 1 if "point" in sizes else _TIMES_PER_CHUNK, "point": self.chunk}
+            zarr.create_array(
+                self.path,
+                name=name,
+                shape=(*sizes.values(), *shape),
+                chunks=(*(chunks[dimension] for dimension in sizes), *shape),
+                dtype="<f8",
+                fill_value=np.nan,
+                compressors=zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle", typesize=8),
+                dimension_names=(*sizes, *_TENSOR[: len(shape)]),
+                attributes={"units": unit},
+            )
+
+    def publish(
+        self, attributes: Mapping[str, Any] | None = None, sizes: Mapping[str, int] | None = None
+    ) -> None:
+        """Update attributes and grow dimensions; that of a subgroup is named "GROUP/time"."""
+        if self._team.rank == 0:
+            root = zarr.open_group(self.path, mode="r+", use_consolidated=False)
+            with warnings.catch_warnings():
+                # zarr warns of the checkpoint's files, and that consolidation is an extension.
+                warnings.simplefilter("ignore")
+                for name, array in root.members(max_depth=None) if sizes else ():
+                    if sizes and isinstance(array, zarr.Array):
+                        _grow(array, name[: name.rfind("/") + 1], sizes)
+                if attributes:
+                    zarr.open_group(self.path, mode="r+").update_attributes(dict(attributes))
+                zarr.consolidate_metadata(self.path)
+        self._team.gather(None)
+
+    def reopen(self) -> None:
+        self.chunk = zarr.open_array(self.path / "position", mode="r").chunks[0]
+
+    # Data.
+
+    def read(self, name: str) -> Array:
+        return np.asarray(zarr.open_array(self.path / name, mode="r")[:])
+
+    def write_points(self, name: str, frame: int | None, body: Body, values: Array) -> None:
+        """Store one row per point, in a frame or for all time. Chunk k is rank k's, in turn."""
+        team, size = self._team, self.chunk
+        if team.size > 1:
+            writer = np.where(body.owned, body.number // size % team.size, -1)
+            mine = (writer == rank for rank in range(team.size))
+            received = team.exchange([(body.number[some], values[some]) for some in mine])
+            number, values = (np.concatenate(column) for column in zip(*received, strict=True))
+            values = values[np.argsort(number)]
+        for turn, chunk in enumerate(range(team.rank, -(-body.count // size), team.size)):
+            place = (chunk,) if frame is None else (frame, chunk)
+            self._write_chunk(name, place, values[turn * size :][:size], size)
+
+    def write_series(self, name: str, first: int, values: Array) -> None:
+        """Store values without a point dimension, from time index `first` on."""
+        if self._team.rank != 0 or not len(values):
+            return
+        if len(self._series.get(name, ())) < first + len(values):
+            self._series[name] = self.read(name)
+        series, size = self._series[name], _TIMES_PER_CHUNK
+        series[first : first + len(values)] = values
+        for chunk in range(first // size, (first + len(values) - 1) // size + 1):
+            self._write_chunk(name, (chunk,), series[chunk * size :][:size], size)
+
+    def _write_chunk(self, name: str, place: tuple[int, ...], rows: Array, size: int) -> None:
+        if len(rows) < size:
+            rows = np.concatenate([rows, np.full((size - len(rows), *rows.shape[1:]), np.nan)])
+        data = blosc.compress(np.ascontiguousarray(rows, "<f8"), b"lz4", 5, blosc.SHUFFLE)
+        indices = (*place, *[0] * (rows.ndim - 1))
+        write_whole(self.path.joinpath(name, "c", *map(str, indices)), data)
+
+
+def _grow(array: Any, group: str, sizes: Mapping[str, int]) -> None:
+    present = zip(array.metadata.dimension_names, array.shape, strict=True)
+    shape = tuple(max(size, sizes.get(group + dimension, 0)) for dimension, size in present)
+    if shape != array.shape:
+        array.resize(shape)

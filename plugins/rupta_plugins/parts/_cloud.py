@@ -1,0 +1,38 @@
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+import rupta
+
+
+@attrs.frozen(eq=False)
+class Cloud(rupta.Part):
+    """Points given as arrays, for use from Python."""
+
+    brings_sets = True
+
+    position: Any = rupta.key("an array of shape (points, dimension)", unit="m")
+    volume: Any = rupta.key("one true volume for all points, or one for each", unit="m^3")
+    horizons: Any = rupta.key("a horizon for each point, instead of `horizon`", None, unit="m")
+    sets: dict[str, Any] = rupta.key("sets by name, each true or false for each point", {})
+
+    def points(
+        self, model: rupta.Model, shapes: Mapping[str, rupta.Shape]
+    ) -> Iterator[rupta.Points]:
+        position, volume = self._numbers("position"), self._numbers("volume")
+        if position.ndim < 2:
+            position = position.reshape(-1, 1)
+        horizon = None if self.horizons is None else self._numbers("horizons")
+        sets = {name: np.asarray(members) for name, members in self.sets.items()}
+        for name, members in sets.items():
+            if members.dtype != bool or members.shape != (len(position),):
+                raise rupta.InputError("give true or false for each point", f"sets.{name}")
+        yield rupta.Points(position, volume, horizon=horizon, sets=sets)
+
+    def _numbers(self, name: str) -> rupta.Array:
+        try:
+            return np.asarray(getattr(self, name), float)
+        except (TypeError, ValueError):
+            raise rupta.InputError("expected an array of plain numbers", name) from None

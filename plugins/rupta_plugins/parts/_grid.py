@@ -1,0 +1,101 @@
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+
+import rupta
+from rupta import Array, Model, Shape
+from rupta_plugins.shapes import Box, Union
+
+_CELLS_PER_CHUNK = 2**18
+
+
+@attrs.frozen
+class Grid(rupta.Part):
+    """Points at the centres of square cells that fill a shape. x runs fastest."""
+
+    shape: str | Shape = rupta.key("the shape to fill, or the name of a set", refers="set")
+    spacing: float = rupta.key("the side of a cell", unit="m", above=0)
+    refine: dict[str, int] = rupta.key(
+        "how often to halve the cells centred in each of some sets",
+        {},
+        at_least=0,
+        at_most=12,
+        refers="set",
+    )
+
+    def estimate(self, model: Model, shapes: Mapping[str, Shape]) -> float:
+        low, high = self._bounds(model, shapes)
+        whole = math.prod(((high - low) / self.spacing).clip(1).tolist())
+        if whole > 1e11:  # however little of its box the shape fills, the search would not end
+            return whole
+        # A sample tells how much of the box is filled, and how finely.
+        position = np.random.default_rng(0).uniform(low, high, (4096, model.dimension))
+        cells = self._cells(position, self.spacing, (low, high), shapes)
+        level = np.zeros(len(position))
+        for name, levels in self.refine.items():
+            level = np.maximum(level, levels * cells.within(name))
+        return whole * float(np.mean(cells.within(self.shape) * 2 ** (model.dimension * level)))
+
+    def points(self, model: Model, shapes: Mapping[str, Shape]) -> Iterator[rupta.Points]:
+        low, high = self._bounds(model, shapes)
+        box = isinstance(shapes[self.shape] if isinstance(self.shape, str) else self.shape, Box)
+        exact = (high - low) / self.spacing
+        counts = np.rint(exact) if box else np.ceil(exact - 1e-6)
+        if not box:  # centred, so that a symmetric shape gets symmetric points
+            low = (low + high - counts * self.spacing) / 2
+        elif abs(counts - exact).max() > 1e-6 and counts.all():
+            size = " × ".join(f"{side:.6g}" for side in counts * self.spacing)
+            rupta.warn(f"a box is no whole number of cells of {self.spacing:g}; it became {size}")
+        bounds = (low, low + counts * self.spacing)
+        total, shape = int(counts.prod()), counts.astype(int).tolist()
+        unused = set(filter(self.refine.get, self.refine))
+        for first in range(0, total, _CELLS_PER_CHUNK):
+            numbers = np.arange(first, min(total, first + _CELLS_PER_CHUNK))
+            index = np.column_stack(np.unravel_index(numbers, shape, order="F"))
+            for level in itertools.count():
+                spacing = self.spacing / 2**level
+                position = low + (index + 0.5) * spacing
+                if level == 0 and not box:
+                    inside = self._cells(position, spacing, bounds, shapes).within(self.shape)
+                    index, position = index[inside], position[inside]
+                cells = self._cells(position, spacing, bounds, shapes)
+                halved = np.zeros(len(index), bool)
+                for name in (name for name, levels in self.refine.items() if levels > level):
+                    halved |= (members := cells.within(name))
+                    unused -= {name} if members.any() else set()
+                yield self._points(model, position[~halved], level)
+                if not halved.any():
+                    break
+                index = _children(index[halved])
+        for name in sorted(unused) if total else ():
+            raise rupta.InputError("no cell is centred in this set", f"refine.{name}")
+
+    def _bounds(self, model: Model, shapes: Mapping[str, Shape]) -> tuple[Array, Array]:
+        low, high = Union(of=(self.shape,)).bounds(shapes)
+        if len(low) != model.dimension:
+            cause = f"it is {len(low)}-D, but the model is {model.dimension}-D"
+            raise rupta.InputError(cause, "shape")
+        return low, high
+
+    def _cells(
+        self,
+        position: Array,
+        spacing: float,
+        bounds: tuple[Array, Array],
+        shapes: Mapping[str, Shape],
+    ) -> rupta.Cells:
+        return rupta.Cells(position, np.full(len(position), spacing), {"": bounds}, shapes)
+
+    def _points(self, model: Model, position: Array, level: int) -> rupta.Points:
+        spacing = np.full(len(position), self.spacing / 2**level)
+        horizon = np.full(len(position), self.horizon / 2**level) if self.horizon else None
+        return rupta.Points(position, spacing**model.dimension * model.section, spacing, horizon)
+
+
+def _children(index: rupta.Indices) -> rupta.Indices:
+    corners = np.array(list(itertools.product((0, 1), repeat=index.shape[1])))
+    children = (2 * index[:, None] + corners).reshape(-1, index.shape[1])
+    return np.asarray(children[np.lexsort(children.T)])
