@@ -157,7 +157,7 @@ def _checked(case: Case, name: str, points: Points, first: int) -> _Chunk:
     if (ratio := float(np.median(horizon / spacing))) > _WIDEST_HORIZON:
         raise InputError(
             f"the horizon is {ratio:.4g} times the spacing, where about 3 is usual and "
-            f"{_WIDEST_HORIZON} the limit; check that the horizon and the points have the same unit",
+            f"{_WIDEST_HORIZON} the limit; check that the horizon and the points share one unit",
             "horizon",
         )
     materials = list(case.materials)

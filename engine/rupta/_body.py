@@ -1,6 +1,7 @@
 """The points of a run in the reference state."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -46,7 +47,9 @@ def with_children(body: Body, split: Split) -> Body:
     owned[split.parent] = False
     given = ("position", "volume", "spacing", "horizon")
     inherited = ("density", "material", "part", "rank", "root")
-    columns = {name: np.concatenate([getattr(body, name), getattr(split, name)]) for name in given}
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(body, name), getattr(split, name)]) for name in given
+    }
     columns |= {name: getattr(body, name)[heir] for name in inherited}
     sets = {name: members[heir] for name, members in body.sets.items()}
     return attrs.evolve(

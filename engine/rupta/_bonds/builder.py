@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from rupta._arrays import Array, Indices, Mask
-from rupta._bonds.kinds import Families, Finder, mixed, some_of
+from rupta._bonds.kinds import Families, Finder, Hashes, mixed, some_of
 from rupta._bonds.patches import in_row_order
 from rupta._bonds.rules import Rule
 from rupta._bonds.states import clear_bits
@@ -42,7 +42,7 @@ class Builder:
     grid: Indices
     axis: int
     family_volume: Array
-    _species: Indices = attrs.field(init=False)
+    _species: Hashes = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
         traits = (self.grid, self.finder.body.owned, self.weights.family)

@@ -157,7 +157,8 @@ def _classify(
         seed = _mix(np.uint64(1), species[owner])
         for bond in range(np.uint64(offsets[k]), np.uint64(offsets[k + 1])):
             other = np.uint64(others[bond])
-            x, y, z = np.int64(np.rint((position[other, 0] - position[owner, 0]) * scale)), 0, 0
+            x = np.int64(np.rint((position[other, 0] - position[owner, 0]) * scale))
+            y = z = np.int64(0)
             if dimension > 1:
                 y = np.int64(np.rint((position[other, 1] - position[owner, 1]) * scale))
             if dimension > 2:

@@ -26,8 +26,8 @@ class Rule:
     def constants(self, bonds: Bonds) -> tuple[dict[str, Array], dict[str, Array]]:
         """The law's constants, starting with `stiffness`, and the criterion's."""
         with located(f"{self.key}.law"):
-            of_law = {"stiffness": self.law.stiffness(bonds), **self.law.constants(bonds)}
-            of_law = _per_bond(of_law, bonds)
+            given = {"stiffness": self.law.stiffness(bonds), **self.law.constants(bonds)}
+            of_law = _per_bond(given, bonds)
         with located(f"{self.key}.fracture"):
             judged = self.criterion.constants(bonds, self.law) if self.criterion else {}
             return of_law, _per_bond(judged, bonds)

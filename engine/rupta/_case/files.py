@@ -57,7 +57,12 @@ def check_references(case: Case, sets: Collection[str] | None) -> None:
     """Check the names and the numbers of axes in a case; set names only if `sets` are known."""
     reader = Reader()
     reader.read(Case, case, {}, "")
-    names = {"material": case.materials, "part": case.parts, "load": case.loads, "set": sets}
+    names: dict[str, Any] = {
+        "material": case.materials,
+        "part": case.parts,
+        "load": case.loads,
+        "set": sets,
+    }
     raise_all(_false_claims(reader, names, case.model.dimension))
 
 

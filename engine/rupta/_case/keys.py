@@ -3,7 +3,7 @@
 import inspect
 import numbers
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Union, get_args, get_origin, get_type_hints
@@ -50,14 +50,12 @@ def key(
 
 def _convert_argument(value: Any, instance: Any, field: Any) -> Any:
     reader = Reader()
-    converted = reader.read(hints(type(instance))[field.name], value, field.metadata, field.alias)
+    converted = reader.read(_hints(type(instance))[field.name], value, field.metadata, field.alias)
     raise_all(reader.problems)
     return converted
 
 
-@cache
-def hints(owner: type) -> dict[str, Any]:
-    return get_type_hints(owner)
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 class Reader:
@@ -150,12 +148,12 @@ class Reader:
         times = np.array([to_number(time, "s") for time, _ in value])
         return formula.table(times, np.array([to_number(number, unit) for _, number in value]))
 
-    def _object(self, expected: type, value: Any, path: str) -> Any:
+    def _object(self, expected: Any, value: Any, path: str) -> Any:
         if isinstance(value, expected):
             for field in attrs.fields(type(value)):  # only to collect its claims
                 if field.metadata:
                     inner, where = getattr(value, field.name), join_keys(path, field.alias)
-                    self.read(hints(type(value))[field.name], inner, field.metadata, where)
+                    self.read(_hints(type(value))[field.name], inner, field.metadata, where)
             return value
         if issubclass(expected, Plugin) and isinstance(value, str):
             value = {"type": value}
@@ -170,7 +168,7 @@ class Reader:
         for name, inner in given.items():
             where = join_keys(path, name)
             if name in fields:
-                annotation = hints(expected).get(name)
+                annotation = _hints(expected).get(name)
                 arguments[name] = self.read(annotation, inner, fields[name].metadata, where)
             else:
                 self.problems.append((where, unknown("key", name, fields)))

@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import attrs
-from numpy.typing import ArrayLike
 
+from rupta._arrays import Array
 from rupta._case.keys import Plugin
 from rupta._contracts.model import Bonds, Correction, Model
 
@@ -37,18 +37,18 @@ class Law(Plugin, ABC):
     energy: ClassVar[Callable[..., float]]
 
     @abstractmethod
-    def stiffness(self, bonds: Bonds) -> ArrayLike:
+    def stiffness(self, bonds: Bonds) -> Array | float:
         """The micro-modulus c: the slope of force over stretch at rest."""
 
     @abstractmethod
     def wave_speed(self, density: float) -> float:
         """How fast waves travel. Only its ratio between materials matters, for the time grids."""
 
-    def constants(self, bonds: Bonds) -> Mapping[str, ArrayLike]:
+    def constants(self, bonds: Bonds) -> Mapping[str, Array | float]:
         """Further numbers for the formulas, by name: one for all bonds, or one for each."""
         return {}
 
-    def stiffness_bound(self, bonds: Bonds) -> ArrayLike:
+    def stiffness_bound(self, bonds: Bonds) -> Array | float:
         """The stiffness that limits the time step, for a law that can get stiffer than at rest."""
         return self.stiffness(bonds)
 
@@ -71,7 +71,7 @@ class Criterion(Plugin, ABC):
     hook: ClassVar[str] = "criteria"
     breaks: ClassVar[Callable[..., bool]]
 
-    def constants(self, bonds: Bonds, law: Law) -> Mapping[str, ArrayLike]:
+    def constants(self, bonds: Bonds, law: Law) -> Mapping[str, Array | float]:
         """Numbers for the formula, by name: one for all bonds, or one for each."""
         return {}
 

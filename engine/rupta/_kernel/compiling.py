@@ -56,7 +56,7 @@ def specialise(module: types.ModuleType, entry: str, names: dict[str, Any], iden
 
 
 def _frozen(value: Any, used: tuple[str, ...], seen: set[Any]) -> Iterator[bytes]:
-    """Everything that numba freezes into the machine code for a value; `used` are the names read."""
+    """All that numba freezes into the machine code for a value; `used` are the names read."""
     if hasattr(value, "py_func"):
         options = value.targetoptions.items()
         yield repr(sorted((k, sorted(v) if isinstance(v, set) else v) for k, v in options)).encode()

@@ -36,11 +36,11 @@ _FEWEST_IN_ROW = 2
 class Slots(NamedTuple):
     """Slots of one sort, in blocks that share their owners."""
 
-    owner: NDArray[np.int32]  # per block: its (first) owner
-    start: NDArray[np.int32]  # per block, and one more: its first slot
-    partner: NDArray[np.int32]  # rows: the first partner of each slot; fans: of each lane
-    line: NDArray[np.int32]  # rows: where each slot's constants start in `constants`
-    places: NDArray[np.int64]  # fans: where each constant starts, and its step from slot to slot
+    owner: Indices  # per block: its (first) owner
+    start: Indices  # per block, and one more: its first slot
+    partner: Indices  # rows: the first partner of each slot; fans: of each lane
+    line: Indices  # rows: where each slot's constants start in `constants`
+    places: Indices  # fans: where each constant starts, and its step from slot to slot
     constants: Array
     present: Bits  # the lanes that hold a bond
     uncut: Bits  # those that no pre-crack cuts
@@ -50,7 +50,7 @@ class Slots(NamedTuple):
 
 
 class Tile(NamedTuple):
-    points: NDArray[np.int32]  # the point behind each local number, from MARGIN on
+    points: Indices  # the point behind each local number, from MARGIN on
     rows: Slots
     fans: Slots
 

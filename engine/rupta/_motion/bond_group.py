@@ -145,7 +145,8 @@ class BondGroup(ForceGroup):
     def push(self, weight: float) -> None:
         state = self._state
         moving = (state.motion, state.inverse_mass, weight, state.elapsed, state.axes)
-        _kick(self._buffer, *self._own, *moving)
+        points, starts, sources = self._own
+        _kick(self._buffer, points, starts, sources, *moving)
 
     def add_force(self, force: Array) -> None:
         points, *sources = self._own

@@ -76,8 +76,9 @@ class Core:
 
     def critical_steps(self) -> Array:
         limited = self.body.owned & (self.springs > 0)
-        squares = np.full(len(limited), np.inf)
-        return np.sqrt(np.divide(2 * self.state.mass, self.springs, out=squares, where=limited))
+        squares: Array = np.full(len(limited), np.inf)
+        np.divide(2 * self.state.mass, self.springs, out=squares, where=limited)
+        return np.sqrt(squares)
 
     def _choose_steps(self) -> None:
         case, critical = self.case, self.critical_steps()
@@ -156,6 +157,6 @@ class Core:
 
     def inspect(self, amplify: float = 1.0) -> tuple[float, float]:
         """This rank's strain energy and fracture energy."""
-        strain, dissipated = sum(group.inspect(amplify) for group in self.bond_groups.values())
+        strain, dissipated = np.sum([one.inspect(amplify) for one in self.bond_groups.values()], 0)
         touching = self.contact.potential.energy() if self.contact else 0.0
         return float(strain + touching), float(dissipated + self.ledger.released)

@@ -1,5 +1,7 @@
 """One increment without inertia: what a static solver sees of the system."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from rupta._arrays import Array
@@ -26,7 +28,7 @@ class Equilibrium:
         times = core.state.time + np.linspace(0, duration, _PIECES + 1)
         for one in core.loads.constraints:
             self.free[one.points] &= ~one.held
-            for start, end in zip(times[:-1], times[1:], strict=True):
+            for start, end in pairwise(times):
                 velocity, _ = one.ask(one.load.velocity, start, end)
                 self.prescribed[one.points] += velocity * (end - start)
         core.evaluate()

@@ -18,7 +18,7 @@ _LONGEST_CYCLE = 16
 def transit_time(case: Case, body: Body) -> Array:
     """How long a wave takes to cross each point's horizon."""
     speeds = [material.law.wave_speed(material.density) for material in case.materials.values()]
-    return body.horizon / np.array(speeds)[body.material]
+    return np.asarray(body.horizon / np.take(speeds, body.material))
 
 
 def grid_numbers(case: Case, body: Body, team: Team) -> Indices:

@@ -61,7 +61,9 @@ def _inheritance(lookup: states.Lookup, ancestor: Indices, split: Split) -> stat
         new = np.flatnonzero((ancestor[owner] != owner) | (ancestor[other] != other))
         reverse_broken, reverse_history = lookup(ancestor[other[new]], ancestor[owner[new]])
         broken[new] |= reverse_broken
-        history[new] = np.where(history[new].any(axis=1)[:, None], history[new], reverse_history)
+        history[new] = np.where(
+            history[new].any(axis=1, keepdims=True), history[new], reverse_history
+        )
         if split.severed:
             broken[new] |= split.severed(owner[new], other[new])
         return broken, history

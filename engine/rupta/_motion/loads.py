@@ -143,7 +143,7 @@ class Loads(ForceGroup):
         springs = np.zeros(len(self._body.position))
         for one in self.applied.values():
             with located(one.key):
-                springs[one.points] += one.load.stiffness(one)
+                springs[one.points] += np.asarray(one.load.stiffness(one))
         return springs
 
     def impose(self, duration: float) -> None:

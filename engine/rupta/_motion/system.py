@@ -157,7 +157,7 @@ class System:
         return self._core.critical_steps()
 
     def near_failure(self, share: float) -> Mask:
-        """The points that own an intact bond that would break if its stretch were 1/`share` times."""
+        """The owners of the intact bonds that would break at their stretch divided by `share`."""
         self._core.inspect(1 / share)
         return self._core.network.marked()
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import zarr
 from numcodecs import blosc
+from zarr.codecs import BloscCodec
 
 from rupta._arrays import Array
 from rupta._body import Body
@@ -51,7 +52,7 @@ class Store:
                 chunks=(*(chunks[dimension] for dimension in sizes), *shape),
                 dtype="<f8",
                 fill_value=np.nan,
-                compressors=zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle", typesize=8),
+                compressors=BloscCodec(cname="lz4", shuffle="shuffle", typesize=8),
                 dimension_names=(*sizes, *_TENSOR[: len(shape)]),
                 attributes={"units": unit},
             )

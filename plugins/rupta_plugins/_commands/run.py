@@ -95,10 +95,10 @@ def _closing(case: "rupta.Case", result: "rupta.Result") -> dict[str, str]:
         balance += " (single-horizon has no balance)"
     return {
         "size": f"{summary['points']:,} points, {summary['bonds']:,} bonds",
-        "steps": f"{summary['steps']:,} of {summary['time_step']:.4g} s, to t = {summary['time']:g} s",
+        "steps": "{steps:,} of {time_step:.4g} s, to t = {time:g} s".format(**summary),
         "evaluations": evaluations,
         "broken bonds": f"{summary['broken_bonds']:,}",
         "energy": ", ".join(energies).replace("_", " "),
         "balance": balance,
-        "time": f"set-up {summary['setup_seconds']:.2f} s, stepping {summary['loop_seconds']:.2f} s",
+        "time": "set-up {setup_seconds:.2f} s, stepping {loop_seconds:.2f} s".format(**summary),
     }

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import attrs
 import numpy as np
 
@@ -31,7 +33,8 @@ class Polygonal(rupta.Crack):
         corners = np.array(self.points)
         slack = _TOUCH * np.linalg.norm(end - start, axis=1)
         if corners.shape[1] == 1:
-            return np.any([distance_to_segment(x, start, end) <= slack for x in corners], axis=0)
+            distances = [distance_to_segment(place, start, end) for place in corners]
+            return np.asarray(np.min(distances, axis=0) <= slack)
         if corners.shape[1] == 2:
             return _meets_polyline(start, end, corners, slack)
         return _meets_polygon(start, end, corners, slack)
@@ -44,7 +47,7 @@ def _side(points: Array, start: Array, end: Array) -> Array:
 
 def _meets_polyline(start: Array, end: Array, corners: Array, slack: Array) -> Mask:
     cut = np.zeros(len(start), bool)
-    for a, b in zip(corners[:-1], corners[1:], strict=True):
+    for a, b in pairwise(corners):
         near, far = _side(start, a, b), _side(end, a, b)
         margin = slack * np.linalg.norm(b - a)
         k = np.flatnonzero((np.minimum(near, far) <= margin) & (np.maximum(near, far) >= -margin))

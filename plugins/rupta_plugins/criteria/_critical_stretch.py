@@ -2,7 +2,6 @@ import math
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 import rupta
 from rupta import Array
@@ -19,9 +18,9 @@ class CriticalStretch(rupta.Criterion):
         if (self.energy is None) == (self.stretch is None):
             raise rupta.InputError("give either `energy` or `stretch`")
 
-    def constants(self, bonds: rupta.Bonds, law: rupta.Law) -> dict[str, ArrayLike]:
+    def constants(self, bonds: rupta.Bonds, law: rupta.Law) -> dict[str, Array | float]:
         if self.energy is None:
-            return {"critical_stretch": np.asarray(self.stretch)}
+            return {"critical_stretch": self.stretch or math.inf}
         return {"critical_stretch": np.sqrt(self.energy / _energy_at_unit_stretch(bonds, law))}
 
     def remarks(self, bonds: rupta.Bonds, law: rupta.Law) -> list[str]:
@@ -42,4 +41,4 @@ def _energy_at_unit_stretch(bonds: rupta.Bonds, law: rupta.Law) -> Array:
     """The energy per area of all the bonds through a plane, in both directions."""
     model = bonds.model
     crossing = (1 / 3, 1 / 2, math.pi / 5)[model.dimension - 1] * model.section
-    return crossing * np.asarray(law.stiffness(bonds)) * bonds.horizon ** (model.dimension + 2)
+    return crossing * law.stiffness(bonds) * bonds.horizon ** (model.dimension + 2)

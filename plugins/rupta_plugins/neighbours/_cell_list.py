@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import attrs
@@ -38,10 +39,10 @@ class CellList(rupta.NeighbourSearch):
 
         def families(points: Indices) -> tuple[Indices, Indices]:
             offsets = np.zeros(len(points) + 1, np.int64)
-            others = np.empty(128 * len(points), np.int32)
+            others: Indices = np.empty(128 * len(points), np.int32)
             changes = np.flatnonzero(np.diff(scale[points], prepend=-1, append=-1))
             centre, reach = position[points], radius[points]
-            for first, last in zip(changes[:-1], changes[1:], strict=True):
+            for first, last in pairwise(changes):
                 chunk = (points[first:last].astype(np.int64), centre[first:last], reach[first:last])
                 others = _search(grids[scale[points[first]]], *chunk, offsets[first:], others)
             return offsets, others[: offsets[-1]]

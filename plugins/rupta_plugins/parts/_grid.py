@@ -54,7 +54,7 @@ class Grid(rupta.Part):
         unused = set(filter(self.refine.get, self.refine))
         for first in range(0, total, _CELLS_PER_CHUNK):
             numbers = np.arange(first, min(total, first + _CELLS_PER_CHUNK))
-            index = np.column_stack(np.unravel_index(numbers, shape, order="F"))
+            index: rupta.Indices = np.column_stack(np.unravel_index(numbers, shape, order="F"))
             for level in itertools.count():
                 spacing = self.spacing / 2**level
                 position = low + (index + 0.5) * spacing

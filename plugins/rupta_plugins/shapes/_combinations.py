@@ -26,7 +26,7 @@ class Union(Shape):
             raise rupta.InputError("give one shape or more", "of")
 
     def contains(self, cells: Cells) -> Mask:
-        return np.any([cells.within(region) for region in self.of], axis=0)
+        return np.asarray(np.any([cells.within(region) for region in self.of], axis=0))
 
     def bounds(self, shapes: Mapping[str, Shape]) -> tuple[Array, Array]:
         lows, highs = zip(*(bounds_of(region, shapes) for region in self.of), strict=True)

@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -127,8 +128,8 @@ class Path(rupta.Shape):
 
     def contains(self, cells: Cells) -> Mask:
         corners, reach = np.array(self.points), self.radius + _slack(cells)
-        segments = zip(corners[:-1], corners[1:], strict=True)
-        return np.any([distance_to_segment(cells.position, *ends) <= reach for ends in segments], 0)
+        distances = [distance_to_segment(cells.position, *ends) for ends in pairwise(corners)]
+        return np.asarray(np.min(distances, axis=0) <= reach)
 
     def bounds(self, shapes: Shapes) -> tuple[Array, Array]:
         return np.min(self.points, axis=0) - self.radius, np.max(self.points, axis=0) + self.radius
