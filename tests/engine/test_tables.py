@@ -1,0 +1,150 @@
+"""Delimited text: each way of saving a table gives its numbers, or a message with the cause."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rupta
+from rupta._case.keys import Reader
+from rupta._case.tables import read_series
+
+PLAIN = "x,y\n0.5,-2\n1.25,3e-3\n"
+NUMBERS = [[0.5, 1.25], [-2, 0.003]]
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "table.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "table.csv"
+
+    return write
+
+
+def columns(path):
+    table = rupta.read_table(path)
+    return [table.numbers(table.find(name)).tolist() for name in "xy"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(PLAIN.replace(",", delimiter) for delimiter in (",", ";", "\t", "|", "  ", " , ")),
+        *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", ",\n", ",,\n", "\n\n", "\n,\n")),
+        PLAIN.rstrip(),
+        PLAIN.upper(),
+        PLAIN.replace("-", "−"),
+        PLAIN.replace("e", "D"),
+        "Y,X\n-2,0.5\n3e-3,1.25\n",
+        "x;y\n0,5;-2\n1,25;3e-3\n",
+        "x y\n0,5 -2\n1,25 0,003\n",
+        "x\ty\n0,5\t-2\n1,25\t3,0e-3\n",
+        'x,y\n"0,5",-2\n"1,25",3e-3\n',
+        '"x","y"\n"0.5","-2"\n"1.25","3e-3"\n',
+        'x,note,y\n0.5,"a, b",-2\n1.25,,3e-3\n',
+        ",x,y\n0,0.5,-2\n1,1.25,3e-3\n",
+        "x\t\ty\n0.5\t\t-2\n1.25\t3e-3\n",
+        "header: x y\n0.5\t-2\n1.25\t3e-3\n",
+        "# made today\n# x y\n0.5 -2\n1.25 3e-3\n",
+        "# one\nx,y\n// two\n0.5,-2 # three\n* four\n1.25,3e-3\n% five",
+        f"Points of a bar\n\n{PLAIN}",
+        f"Exported,2024\n{PLAIN}",
+        f"Rows,2\nRange,1,5\n{PLAIN}",
+        f"sep=,\n{PLAIN}",
+    ],
+)
+def test_ways_of_saving(save, text):
+    assert columns(save(text)) == NUMBERS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_byte_order_marks(save, encoding):
+    assert columns(save(PLAIN, encoding)) == NUMBERS
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no rows of numbers"),
+        ("x,y\n", "no rows of numbers"),
+        ("x,y\n1\0,2\n", "not a text file"),
+        (f"{PLAIN}7\n", "line 4: expected 2 values, not 1"),
+        (f"{PLAIN}7,8,9\n", "line 4: expected 2 values, not 3"),
+        (f"{PLAIN}\n7,nan\n", "line 5: expected a finite number in column 'y', not 'nan'"),
+        (f"{PLAIN}7,1e999\n", "line 4: expected a finite number"),
+        (f"{PLAIN}7,\n", "line 4: expected a finite number"),
+        (f"{PLAIN}7,1_000\n", "line 4: expected a finite number"),
+        (f"{PLAIN}#N/A,1\n", "line 4: expected a finite number in column 'x'"),
+        (f"{PLAIN}******,1\n", "line 4: expected a finite number in column 'x'"),
+        (f"{PLAIN}Total,1\n", "line 4: expected a finite number in column 'x'"),
+        ("x,y\n-,?\n1,2\n", "cannot read '.' as a unit"),
+        (PLAIN + PLAIN, "line 4: expected a finite number"),
+        ("x,y\no.5,1\n2,3\n4,5\n", "line 2: expected a finite number"),
+        ("x;y\n1,234;2\n5,678;3\n", "line 2: '1,234' has a comma, but it may separate thousands"),
+        ("x;y\n0,5;2\n1.000;3\n", "line 2: '0,5' has a comma, but line 3 has '1.000'"),
+        ("x,y\n0,5,1,5\n1,5,2,5\n", "line 1: the header names 2 columns, but the rows have 4"),
+        ("x,y\n1,1.5e-9\n2,1.5e-9\n3,1.5e-9\n4,1.5", "line 5: the last number looks cut off"),
+        ("x,y,X\n1,2,3\n", "'x' and 'X' mean the same"),
+        ("x [mm],y\n1,2\n", "wrong dimension"),
+    ],
+)
+def test_refusals_name_the_line(save, text, cause):
+    with pytest.raises(rupta.InputError, match=f"table.csv.*{cause}"):
+        columns(save(text))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time [us],v [mm/s]",
+        "Time (µs),Speed (mm/s)",
+        "t_us,v_mm_per_s",
+        "t/us,end speed in mm/s",
+        "time,speed\nus,mm/s",
+        "time,speed\n[us],[mm/s]",
+        "# time [us]  speed [mm/s]",
+    ],
+)
+def test_a_series_follows_the_units_of_its_header(save, header):
+    times, values = read_series(save(f"{header}\n0,0\n5,20\n"), "m/s")
+    assert times == pytest.approx([0, 5e-6], rel=1e-15)
+    assert values == pytest.approx([0, 0.02], rel=1e-15)
+
+
+def test_units_of_a_series_apply_once_or_clash(save):
+    path = save("force [kN],time [us]\n0,0\n2,10\n")
+    load = Reader().read(rupta.Formula, {"file": path, "time_unit": "us"}, {"unit": "N"}, "x")
+    assert load(5e-6, np.zeros((1, 1))) == pytest.approx(1000)
+    with pytest.raises(rupta.InputError, match="the case says it is in ms"):
+        read_series(path, "N", "ms")
+    with pytest.raises(rupta.InputError, match="wrong dimension"):
+        read_series(path, "m/s")
+    with pytest.warns(rupta.CaseWarning, match="no unit in 'force_kn'"):
+        read_series(save("time,force_kn\n0,0\n1,1\n"), "N")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("0 1\n2 1\n1 1\n", "line 3: times must rise"), ("0 1 2\n", "3 columns")]
+)
+def test_bad_series(save, text, cause):
+    with pytest.raises(rupta.InputError, match=cause):
+        read_series(save(text))
+
+
+PIECES = [*'0159.,;\t \n"#-e[]()|\r\xa0', "x", "time", "mm", "nan", "1.5", "header:", "\n1,2\n"]
+
+
+@pytest.mark.filterwarnings("ignore::rupta.CaseWarning")
+@settings(max_examples=400, derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from(PIECES), max_size=25))
+def test_any_text_gives_a_series_or_an_input_error(tmp_path_factory, pieces):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_text("".join(pieces), "utf-8")
+    try:
+        times, values = read_series(path, "m")
+    except rupta.InputError as error:
+        assert "any.csv" in str(error)
+    else:
+        assert times.shape == values.shape
+        assert np.isfinite([times, values]).all()
