@@ -1,0 +1,188 @@
+"""The `file` part."""
+
+import lzma
+import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import attrs
+import numpy as np
+
+import rupta
+from rupta_plugins.meshes import _abaqus, _exodus, _gmsh, _vtk
+from rupta_plugins.meshes._cloud import Cloud, spacing
+from rupta_plugins.meshes._mesh import to_cloud
+from rupta_plugins.meshes._table import read_node_set, read_points
+
+_SUFFIXES = {
+    "table": (".csv", ".tsv", ".txt", ".dat", ".xyz"),
+    "abaqus": (".inp",),
+    "gmsh": (".msh",),
+    "exodus": (".g", ".e", ".exo", ".ex2", ".gen"),
+    "vtk": (".vtk",),
+    "vtu": (".vtu",),
+}
+_READERS = {
+    "abaqus": _abaqus.read,
+    "gmsh": _gmsh.read,
+    "exodus": _exodus.read,
+    "vtk": _vtk.read_legacy,
+    "vtu": _vtk.read_xml,
+}
+#: An element longer than this many spacings takes its horizon from its length.
+_SLENDER = 3
+#: What parsers and their libraries raise on bytes that are not what they should be.
+_DAMAGE = (
+    *(ValueError, LookupError, TypeError, ArithmeticError, OSError, RuntimeError, SyntaxError),
+    *(zlib.error, lzma.LZMAError),
+)
+
+
+@attrs.frozen
+class FileSet:
+    """What is special about a block or a set of a file."""
+
+    file: Path | None = rupta.key("a node-set file, which lists rows of a table from 1", None)
+    material: str | None = rupta.key("its material; else the part's", None, refers="material")
+    horizon: float | None = rupta.key("its horizon; else the part's", None, unit="m", above=0)
+
+
+@attrs.frozen
+class File(rupta.Part):
+    """Points from a table, or one for each solid element of a mesh."""
+
+    brings_sets: ClassVar[bool] = True
+
+    path: Path = rupta.key("a point table, or an Abaqus, Gmsh, Exodus or VTK mesh")
+    format: Literal["table", "abaqus", "gmsh", "exodus", "vtk", "vtu"] | None = rupta.key(
+        "the file's format; else its suffix tells", None
+    )
+    unit: str = rupta.key("the file's unit of length, such as mm; else m", "")
+    sets: dict[str, FileSet] = rupta.key("materials, horizons and node-set files, by set", {})
+    _read: dict[tuple[int, float, float], rupta.Points] = attrs.field(
+        factory=dict, init=False, eq=False, repr=False
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.unit and not self.unit.isalpha():
+            raise rupta.InputError(f'expected a unit such as "mm", not {self.unit!r}', "unit")
+        try:
+            rupta.to_number(f"1 {self.unit}", "m")
+        except rupta.InputError as error:
+            raise rupta.InputError(str(error), "unit") from None
+
+    def points(
+        self, model: rupta.Model, shapes: Mapping[str, rupta.Shape]
+    ) -> Iterable[rupta.Points]:
+        key = model.dimension, model.section, model.horizon_ratio
+        if key not in self._read:
+            self._read[key] = self._points(model)
+        return [self._read[key]]
+
+    def _points(self, model: rupta.Model) -> rupta.Points:
+        try:
+            cloud = self._cloud(model)
+        except rupta.InputError as error:
+            raise rupta.InputError(str(error), "path") from None
+        sets = self._sets(cloud)
+        horizon = np.full(len(cloud.volume), np.nan)
+        if cloud.horizon is not None and self.horizon is None:
+            horizon[:] = cloud.horizon
+        for value, mask in self._assigned("horizon", sets).items():
+            horizon[mask] = value
+        materials = {str(name): mask for name, mask in self._assigned("material", sets).items()}
+        side = spacing(cloud.volume, model)
+        if cloud.length is None:
+            _check_volumes(self.path, cloud.position, side)
+        else:
+            if self.horizon is None:
+                # By its volume alone, a sliver or a long brick would not reach the next element.
+                slender = np.isnan(horizon) & (cloud.length > _SLENDER * side)
+                horizon[slender] = model.horizon_ratio * cloud.length[slender] / _SLENDER
+            reach = np.where(np.isnan(horizon), self.horizon or model.horizon_ratio * side, horizon)
+            _check_reach(self.path, cloud.length, reach)
+        given = None if np.isnan(horizon).all() else horizon
+        return rupta.Points(cloud.position, cloud.volume, None, given, sets, materials)
+
+    def _cloud(self, model: rupta.Model) -> Cloud:
+        suffix = self.path.suffix.lower()
+        usual = [name for name in _SUFFIXES if suffix in _SUFFIXES[name]]
+        if not self.path.is_file():
+            raise rupta.InputError(f"no such file: {self.path}")
+        if not (self.format or usual):
+            raise rupta.InputError(
+                f"cannot tell the format of {self.path}; "
+                f"set `format` to one of {', '.join(_SUFFIXES)}, or export the mesh as one of them"
+            )
+        form = self.format or usual[0]
+        if form == "table":
+            return read_points(self.path, model, self.unit)
+        with np.errstate(all="ignore"):  # what is not finite is refused by name
+            try:
+                mesh = _READERS[form](self.path)
+            except rupta.InputError:
+                raise
+            except _DAMAGE as error:
+                raise rupta.InputError(
+                    f"{self.path} is cut off, damaged or not in the {form} format "
+                    f"({str(error)[:100]}); export it again, or set `format`"
+                ) from error
+            return to_cloud(self.path, mesh, model, rupta.to_number(f"1 {self.unit}", "m"))
+
+    def _sets(self, cloud: Cloud) -> dict[str, rupta.Mask]:
+        sets = dict(cloud.sets)
+        for name, entry in self.sets.items():
+            try:
+                if entry.file is None and name not in sets:
+                    known = ", ".join(cloud.sets) or "none"
+                    raise rupta.InputError(f"{self.path} has no such set (it has: {known})")
+                if entry.file is not None:
+                    if name in sets:
+                        raise rupta.InputError(f"{self.path} has a set of this name; take another")
+                    if cloud.length is not None:
+                        raise rupta.InputError(
+                            "a node-set file lists rows of a point table, but this is a mesh of "
+                            "elements; define the set in the mesh or under [sets]"
+                        )
+                    sets[name] = read_node_set(entry.file, len(cloud.volume))
+            except rupta.InputError as error:
+                raise rupta.InputError(str(error), f"sets.{name}") from None
+        return sets
+
+    def _assigned(self, what: str, sets: dict[str, rupta.Mask]) -> dict[str | float, rupta.Mask]:
+        """The points that the sets give each material, or each horizon."""
+        values = {name: getattr(entry, what) for name, entry in self.sets.items()}
+        values = {name: value for name, value in values.items() if value is not None}
+        masks: dict[str | float, rupta.Mask] = {}
+        for name, value in values.items():
+            for other in values:
+                if values[other] != value and (sets[name] & sets[other]).any():
+                    cause = f"shares points with '{other}', which has another {what}; drop one"
+                    raise rupta.InputError(cause, f"sets.{name}.{what}")
+            masks[value] = masks.get(value, False) | sets[name]
+        return masks
+
+
+def _check_volumes(path: Path, position: rupta.Array, side: rupta.Array) -> None:
+    """Catches areas given as volumes, and volumes in another unit than the positions."""
+    from scipy.spatial import KDTree
+
+    sample = slice(None, None, len(side) // 1000 + 1)
+    tree = KDTree(position, balanced_tree=False, compact_nodes=False)
+    gap = float(np.median(np.asarray(tree.query(position[sample], k=[2])[0])))
+    cell = float(np.median(side[sample]))
+    if 0 < gap < np.inf and not gap / 3 < cell < 3 * gap:
+        rupta.warn(
+            f"{path}: the points lie {gap:.3g} m apart, but their volumes are those of cells "
+            f"{cell:.3g} m wide; a volume is a true volume, in 2-D area × model.thickness"
+        )
+
+
+def _check_reach(path: Path, length: rupta.Array, horizon: rupta.Array) -> None:
+    if (short := length > horizon * (1 + 1e-9)).any():
+        rupta.warn(
+            f"{path}: {short.sum()} elements are longer (up to {length[short].max():.3g} m) "
+            "than their horizon, so they may have no bonds along their length; "
+            "give a larger horizon, or mesh with more even sides"
+        )
