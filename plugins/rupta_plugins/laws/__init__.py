@@ -2,10 +2,11 @@
 
 import rupta
 from rupta_plugins.laws._micro_elastic import MicroElastic
+from rupta_plugins.laws._softening import Softening
 
-__all__ = ["MicroElastic"]
+__all__ = ["MicroElastic", "Softening"]
 
 
 @rupta.hookimpl
 def rupta_laws() -> dict[str, type]:
-    return {"micro-elastic": MicroElastic}
+    return {"micro-elastic": MicroElastic, "softening": Softening}

@@ -1,0 +1,87 @@
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+import rupta
+from rupta import Array
+from rupta_plugins.criteria import CriticalStretch
+from rupta_plugins.laws._micro_elastic import MicroElastic
+
+
+def _secant(stretch: float, softened: float, onset: float, ultimate: float) -> float:
+    """The share of its stiffness that a bond has left. A crack that closes has all of it."""
+    if stretch <= 0:
+        return 1.0
+    return onset * (1 - softened) / (onset + softened * (ultimate - onset))
+
+
+@attrs.frozen
+class Softening(MicroElastic):
+    """A bond's force rises to a peak, then falls linearly to nothing. It unloads to the origin."""
+
+    #: How far down the falling branch a bond has been, from 0 to 1.
+    history: ClassVar[tuple[str, ...]] = ("softened",)
+
+    tensile_strength: float = rupta.key("the stress at which softening starts", unit="Pa", above=0)
+    fracture_energy: float = rupta.key("fracture energy G", unit="J/m^2", above=0)
+
+    def constants(self, bonds: rupta.Bonds) -> dict[str, Array | float]:
+        onset, ultimate = self._stretches(bonds)
+        if (brittle := (ultimate <= onset) & ~bonds.no_fail).any():
+            horizon = bonds.horizon[brittle].max()
+            limit = (bonds.horizon * ultimate / onset).min()
+            raise rupta.InputError(
+                f"at the horizon {horizon:.4g} m, bonds store more than the fracture energy before "
+                f"they start to soften; refine until the horizon is below {limit:.4g} m, or use "
+                'type = "micro-elastic" with a fracture criterion',
+                "fracture_energy",
+            )
+        # A bond that may not fail never moves along its falling branch.
+        rate = np.divide(1, ultimate - onset, out=np.zeros_like(ultimate), where=~bonds.no_fail)
+        return {"onset": onset, "ultimate": ultimate, "rate": rate}
+
+    def remarks(self, bonds: rupta.Bonds) -> list[str]:
+        onset, ultimate = self._stretches(bonds)
+        return [
+            *super().remarks(bonds),
+            f"at the horizon {bonds.horizon[0]:.4g} m a bond softens from a stretch of "
+            f"{onset:.4g} and breaks at {ultimate[0]:.4g}",
+        ]
+
+    def _stretches(self, bonds: rupta.Bonds) -> tuple[float, Array]:
+        """The triangle under the force has the area of a brittle bond's with the same G."""
+        onset = self.tensile_strength / self.youngs_modulus
+        brittle = CriticalStretch(energy=self.fracture_energy).constants(bonds, self)
+        return onset, np.square(brittle["critical_stretch"]) / onset
+
+    @staticmethod
+    def update(stretch: float, softened: float, onset: float, rate: float) -> float:
+        return max(softened, min((stretch - onset) * rate, 1.0))
+
+    @staticmethod
+    def force(  # type: ignore[override]
+        stretch: float, softened: float, stiffness: float, onset: float, ultimate: float
+    ) -> float:
+        return _secant(stretch, softened, onset, ultimate) * stiffness * stretch
+
+    @staticmethod
+    def energy(  # type: ignore[override]
+        stretch: float,
+        length: float,
+        softened: float,
+        stiffness: float,
+        onset: float,
+        ultimate: float,
+    ) -> float:
+        return 0.5 * _secant(stretch, softened, onset, ultimate) * stiffness * stretch**2 * length
+
+    @staticmethod
+    def dissipated(
+        length: float, softened: float, stiffness: float, onset: float, ultimate: float
+    ) -> float:
+        return 0.5 * stiffness * onset * ultimate * softened * length
+
+    @staticmethod
+    def breaks(stretch: float, ultimate: float) -> bool:
+        return stretch >= ultimate
