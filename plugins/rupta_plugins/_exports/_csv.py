@@ -1,0 +1,61 @@
+"""Histories as CSV: one file for the frames, and one for each probe, which has its own times."""
+
+import csv
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import rupta
+from rupta import Array
+from rupta_plugins._exports import files, stored
+
+Table = dict[str, Array]
+
+
+def write_csv(result: rupta.Result, path: Path) -> list[Path]:
+    tables = {path: _frames(result)}
+    tables |= {files.tagged(path, name): _probe(result, name) for name in result.case["probes"]}
+    for file, table in tables.items():
+        files.check_place(file, partial(_has_header, table))
+    with ExitStack() as stack:
+        for file, table in tables.items():
+            scratch = stack.enter_context(files.whole(file))
+            with scratch.open("w", newline="", encoding="utf-8") as stream:
+                writer = csv.writer(stream, lineterminator="\n")
+                writer.writerow(table)
+                writer.writerows(zip(*(column.tolist() for column in table.values()), strict=True))
+    return list(tables)
+
+
+def _frames(result: rupta.Result) -> Table:
+    names = ("time", *stored.ENERGIES, "linear_momentum", "angular_momentum")
+    histories = {name: (result[name], result.unit(name)) for name in names if name in result}
+    return _columns(histories | {"energy_residual": (stored.residual(result), "J")})
+
+
+def _probe(result: rupta.Result, probe: str) -> Table:
+    samples = result.probe(probe)
+    names = ["time", *sorted(samples.keys() - {"time"})]
+    return _columns(
+        {name: (samples[name], stored.probe_unit(result, probe, name)) for name in names}
+    )
+
+
+def _columns(histories: Mapping[str, tuple[Array, str]]) -> Table:
+    return {
+        f"{name}{'_' * bool(axis)}{axis} [{unit}]": column
+        for name, (values, unit) in histories.items()
+        for axis, column in stored.components(values).items()
+    }
+
+
+def _has_header(table: Table, path: Path) -> bool:
+    """Whether a file has the columns that this table would have for some run."""
+
+    def essence(header: Iterable[str]) -> set[str]:
+        return {re.sub(r"_[xyz]+ \[", " [", name) for name in header} - {"refinement_energy [J]"}
+
+    with path.open(encoding="utf-8", errors="replace") as stream:
+        return essence(stream.readline(10_000).rstrip("\n").split(",")) == essence(table)

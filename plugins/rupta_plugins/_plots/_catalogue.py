@@ -1,0 +1,152 @@
+"""Which pictures there are, which of them suit a run, and where they go."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import attrs
+import numpy as np
+from matplotlib.figure import Figure
+
+import rupta
+from rupta_plugins._exports import files, stored
+from rupta_plugins._plots import _curves, _style, _tip
+from rupta_plugins._plots._fields import FieldPlot
+from rupta_plugins._plots._request import AXES, Quantity, Request, refuse
+
+Job = Callable[[Path], None]
+
+_HISTORIES = {"energy": _curves.energy, "momentum": _curves.momentum, "tip": _tip.tip}
+_SLENDER = 12  # a body so much longer than wide shows more as a profile
+_PROFILES = 4
+_MOST_ANIMATED = 150
+
+
+def plot(request: Request, show: Sequence[str], output: Path | None) -> Iterator[Path]:
+    """Draw what `show` names, or what suits the results, and yield each file once it is there."""
+    suffix = "" if output is None or output.is_dir() else output.suffix.lower()
+    animated = suffix == ".gif"
+    if not show:
+        request, show = _defaults(request, animated)
+    subjects = _subjects(request, show)
+    _check_flags(request, subjects, animated)
+    first = request.runs[0].result.path
+    folder = output or (first if first.name not in ("", "..") else first.resolve()).parent
+    stem = "+".join(run.label.replace("/", "-") for run in request.runs)
+    stem = stem if len(stem) < 100 else f"{stem[:80]}+more"
+    base = output if output and suffix else folder / f"{stem}.png"
+    jobs = {}
+    for subject in subjects:
+        profile = request.along is not None and _is_field(subject)
+        tag = f"{subject}-along-{AXES[request.along or 0]}" if profile else subject
+        path = base if suffix and len(subjects) == 1 else files.tagged(base, tag)
+        _style.check_output(path, (*_style.STILLS, ".gif"))
+        jobs[path] = _job(request, subject, animated)
+    for path, job in jobs.items():
+        with _style.styled():
+            job(path)
+        yield path
+
+
+def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
+    runs = request.runs
+    fields = [name for name in stored.fields(runs[0].result) if _all_store(request, name)]
+    damaged = "damage" in fields and any(
+        (run.read("damage", len(run.times) - 1) > 0).any() for run in runs
+    )
+    show = ["damage"] if damaged else ["displacement"] if "displacement" in fields else fields[:1]
+    span = np.ptp(runs[0].cells.bounds(), axis=0)
+    slender = (span > span.max() / _SLENDER).sum() == 1
+    if request.along is None and show and slender and (not damaged or len(span) == 1):
+        request = attrs.evolve(request, along=int(span.argmax()))
+    if len({run.dimension for run in runs}) > 1 and request.along is None:
+        show = []
+    if show == ["displacement"] and request.along is not None:
+        show = [f"displacement.{AXES[request.along]}"]
+    if animated or request.times or request.through or request.displaced is not None:
+        return request, show or ["displacement"]
+    if show and any("adapt" in run.result.case for run in runs):
+        show.append("levels")
+    show += ["energy", "momentum"]
+    notched = all(run.dimension == 2 and run.result.case["cracks"] for run in runs)
+    if damaged and notched and any(len(_tip.cracked(run, len(run.times) - 1)) for run in runs):
+        show.append("tip")
+    return request, show + _probes(request)
+
+
+def _subjects(request: Request, show: Sequence[str]) -> list[str]:
+    result = request.runs[0].result
+    arrays = [*stored.fields(result), *stored.constants(result)]
+    subjects = []
+    for subject in show:
+        if subject == "probes":
+            if not _probes(request):
+                cause = 'no probe is stored; add [probes.NAME] with on = "SET" and run again'
+                raise rupta.InputError(cause, "--show")
+            subjects += _probes(request)
+        elif not _is_field(subject) or {subject, subject.partition(".")[0]} & {*arrays, "levels"}:
+            subjects.append(subject)
+        else:
+            refuse(
+                f"{result.path} has no '{subject}' (output.fields lists the fields to store)",
+                [*arrays, "levels", *_HISTORIES, *_probes(request)],
+            )
+    return list(dict.fromkeys(subjects))
+
+
+def _check_flags(request: Request, subjects: Sequence[str], animated: bool) -> None:
+    """Refuse what would have no effect."""
+    if animated and not all(map(_is_field, subjects)):
+        raise rupta.InputError("only fields can be animated; use .png, .pdf or .svg", "--output")
+    flags = {
+        "--time": bool(request.times),
+        "--through": bool(request.through),
+        "--displaced": request.displaced is not None,
+        "--along": request.along is not None and "tip" not in subjects,
+    }
+    for flag, given in flags.items():
+        if given and not any(map(_is_field, subjects)):
+            raise rupta.InputError("it applies to fields; add one, as in --show damage", flag)
+    if request.along in request.through:
+        raise rupta.InputError("the profile runs along this axis; name another", "--through")
+    if request.through and request.along is None and request.runs[0].dimension < 3:
+        raise rupta.InputError("it places a profile or a 3-D section; add --along", "--through")
+
+
+def _job(request: Request, subject: str, animated: bool) -> Job:
+    if subject in _HISTORIES:
+        return partial(_still, partial(_HISTORIES[subject], request))
+    if subject.startswith("probes."):
+        return partial(_still, partial(_curves.probe, request, subject.removeprefix("probes.")))
+    quantity = Quantity.parse("spacing" if subject == "levels" else subject, request.runs)
+    axis = 0 if all(run.dimension == 1 for run in request.runs) else request.along
+    if not request.times and (animated or axis is not None):
+        count = _MOST_ANIMATED if animated else max(1, _PROFILES // len(request.runs))
+        request = attrs.evolve(request, times=request.shared_times(count))
+    drawing = (
+        FieldPlot(request, quantity)
+        if axis is None
+        else _curves.ProfilePlot(request, quantity, axis)
+    )
+    if not animated:
+        return partial(_still, partial(drawing.figure, request.frames()))
+    moments = (attrs.evolve(request, times=[time]).frames() for time in request.times)
+    return partial(_style.save_animation, map(drawing.figure, moments))
+
+
+def _still(draw: Callable[[], Figure], path: Path) -> None:
+    _style.save(draw(), path)
+
+
+def _is_field(subject: str) -> bool:
+    return subject not in _HISTORIES and not subject.startswith("probes.")
+
+
+def _all_store(request: Request, name: str) -> bool:
+    return all(name in run.result for run in request.runs)
+
+
+def _probes(request: Request) -> list[str]:
+    """The probes that all the results have."""
+    tables = [run.result.case["probes"] for run in request.runs]
+    return [f"probes.{name}" for name in tables[0] if all(name in table for table in tables)]

@@ -1,0 +1,140 @@
+"""A field on the body: a panel for each result and time, all on one colour scale."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, Normalize
+from matplotlib.figure import Figure
+
+import rupta
+from rupta import Array
+from rupta_plugins._plots._cells import Cells
+from rupta_plugins._plots._request import Quantity, Request, Run
+from rupta_plugins._plots._style import Unit
+from rupta_plugins._plots._views import Oblique, View, panels, views_of
+
+#: In 3-D, points with less damage are drawn as glass. A crack's faces have about 0.4.
+_OPAQUE = 0.3
+_GLASS = (0.85, 0.88, 0.92, 0.45)
+_MOST_LEVELS = 8
+_PIXELS = 1.2e6
+
+
+class FieldPlot:
+    """Scales and limits come from all the frames of the request, so an animation keeps them."""
+
+    def __init__(self, request: Request, quantity: Quantity) -> None:
+        if len({run.dimension for run in request.runs}) > 1:
+            raise rupta.InputError(
+                "these results differ in dimension; plot them one by one, or as profiles with --along"
+            )
+        self._request, self._quantity = request, quantity
+        self._damage = quantity.array in ("damage", "initial_damage")
+        self._clock = Unit.fitting("s", (run.times for run in request.runs))
+        self._bounds = {run: run.cells.bounds() for run in request.runs}
+        for run, frame in request.frames() if request.displaced else ():
+            self._widen(run, frame)
+        self._choose_colours()
+
+    def figure(self, frames: Sequence[tuple[Run, int]]) -> Figure:
+        request, pixels = self._request, _PIXELS / min(len(frames), 4)
+        groups = [views_of(self._bounds[run], request.centre(run), pixels) for run, _ in frames]
+        figure, grid = panels(groups, self._columns(len(frames), groups[0][0]), spare=0.8)
+        for (run, frame), views, places in zip(frames, groups, grid, strict=True):
+            self._draw(run, frame, list(zip(views, places, strict=True)))
+        self._colour_bar(figure, grid)
+        factor = f"displacement × {request.displaced:g}" if request.displaced else ""
+        figure.suptitle(", ".join(filter(None, (request.title, factor))), wrap=True)
+        return figure
+
+    def _columns(self, count: int, view: View) -> int:
+        times = count // len(self._request.runs)
+        if times > 1 and times != count and times <= 3:
+            return times  # a row for each result
+        return min(count, 4, max(1, round(math.sqrt(count * view.aspect * 1.1))))
+
+    def _draw(self, run: Run, frame: int, places: list[tuple[View, Axes]]) -> None:
+        alive = run.living(frame)
+        values = self._quantity.values(run, frame)[alive]
+        cells, reference = self._moved(run, frame)[alive], run.cells[alive]
+        colours = self._scale.to_rgba(values / self._unit.size)
+        moment = f"t = {self._clock.text(run.times[frame])}"
+        heading = f"{run.label}, {moment}" if len(self._request.runs) > 1 else moment
+        for view, axes in places:
+            if self._damage and isinstance(view, Oblique):
+                view.draw(axes, cells, np.tile(_GLASS, (len(values), 1)))
+                view.draw(axes, cells[values > _OPAQUE], colours[values > _OPAQUE])
+                heading += f"\ndamage above {_OPAQUE}"
+            else:
+                view.draw(axes, cells, colours, reference)
+            view.dress(axes)
+            axes.set_title(view.title or heading)
+
+    def _moved(self, run: Run, frame: int) -> Cells:
+        if not (factor := self._request.displaced):
+            return run.cells
+        position = run.position + factor * run.read("displacement", frame)
+        return attrs.evolve(run.cells, position=position)
+
+    def _widen(self, run: Run, frame: int) -> None:
+        """Make room for the displaced body, but not for single points that fly far off."""
+        cells = self._moved(run, frame)[run.living(frame)]
+        bulk = np.quantile(cells.position, (0.02, 0.98), axis=0)
+        reach = 0.15 * np.ptp(bulk, axis=0).max() + cells.spacing.max()
+        corners = np.vstack(
+            [self._bounds[run], cells.bounds().clip(bulk[0] - reach, bulk[1] + reach)]
+        )
+        self._bounds[run] = np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    def _choose_colours(self) -> None:
+        self._levels: Array | None = None
+        self._beyond = (False, False)
+        if self._damage:
+            self._unit, self._scale = Unit("", 1), ScalarMappable(Normalize(0, 1), "magma_r")
+            return
+        if self._quantity.array == "spacing":
+            spacing = np.concatenate([run.spacing for run in self._request.runs])
+            self._unit = Unit.fitting("m", [10 * spacing.max()])
+            levels = np.unique((spacing / self._unit.size).astype(np.float16))
+            if len(levels) <= _MOST_LEVELS:
+                self._levels = levels = levels.astype(float)
+                edges = [levels[0] / 2, *(levels[1:] + levels[:-1]) / 2, levels[-1] * 2]
+                palette = colormaps["cividis"].resampled(max(2, len(levels)))
+                self._scale = ScalarMappable(BoundaryNorm(edges, palette.N), palette)
+                return
+        spreads = np.array([self._spread(run, frame) for run, frame in self._request.frames()])
+        lowest, highest, usual = spreads[:, 0].min(), spreads[:, 1].max(), spreads[:, 2].max()
+        # A few points at a crack or a load would otherwise take the whole scale.
+        limit = max(-lowest, highest)
+        limit = usual if 0 < usual < limit / 1.5 else limit
+        self._unit = Unit.fitting(self._quantity.unit, [limit])
+        top, signed = limit / self._unit.size or 1, lowest < 0
+        norm = Normalize(-top if signed else 0, top)
+        self._scale = ScalarMappable(norm, "coolwarm" if signed else "viridis")
+        self._beyond = (lowest < -limit, highest > limit)
+
+    def _spread(self, run: Run, frame: int) -> tuple[float, float, float]:
+        values = self._quantity.values(run, frame)
+        values = np.append(values[np.isfinite(values)], 0)
+        return values.min(), values.max(), float(np.quantile(abs(values), 0.995))
+
+    def _colour_bar(self, figure: Figure, grid: list[list[Axes]]) -> None:
+        below, above = map(bool, self._beyond)
+        bar = figure.colorbar(
+            self._scale,
+            ax=[axes for row in grid for axes in row],
+            label=self._unit.label(self._quantity.label),
+            extend=(("neither", "max"), ("min", "both"))[below][above],
+            aspect=8 * min(figure.get_figheight(), 4.5) - 4,
+            shrink=min(0.9, 4.5 / figure.get_figheight()),
+            pad=0.03,
+        )
+        if self._levels is not None:
+            edges = np.asarray(bar.norm.boundaries)  # type: ignore[attr-defined]
+            bar.set_ticks((edges[1:] + edges[:-1]) / 2, labels=[f"{x:.3g}" for x in self._levels])
+            bar.minorticks_off()

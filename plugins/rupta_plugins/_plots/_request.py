@@ -1,0 +1,186 @@
+"""What the user asks of the plots, checked against the results."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NoReturn
+
+import attrs
+import numpy as np
+
+import rupta
+from rupta import Array, Mask
+from rupta_plugins._exports import stored
+from rupta_plugins._plots._cells import Cells, is_grid
+from rupta_plugins._plots._style import Unit
+
+AXES = "xyz"
+
+
+def refuse(problem: str, known: Iterable[str]) -> NoReturn:
+    raise rupta.InputError(f"{problem}; choose from: {', '.join(known)}", "--show")
+
+
+class Run:
+    """A result with its name on the plots."""
+
+    def __init__(self, result: rupta.Result, label: str) -> None:
+        self.result, self.label, self.times = result, label, result["time"]
+        self.position, self.spacing = result["position"], result["spacing"]
+        self.count, self.dimension = self.position.shape
+
+    @cached_property
+    def cells(self) -> Cells:
+        """All points that ever lived, in the reference state."""
+        first = self.living(0) if stored.fields(self.result) else slice(None)
+        return Cells(
+            self.position, self.spacing, is_grid(self.position[first], self.spacing[first])
+        )
+
+    def living(self, frame: int) -> Mask:
+        return stored.living(self.result, frame, self.count)
+
+    def read(self, name: str, frame: int) -> Array:
+        if name not in self.result:
+            raise rupta.InputError(
+                f"{self.result.path} does not store {name}; add it to output.fields and run again"
+            )
+        if "time" not in self.result.dimensions(name):
+            return self.result[name]
+        return stored.read(self.result, name, frame, self.count)
+
+    def has(self, time: float) -> bool:
+        # Five digits, as messages and titles print a time, are enough to name it.
+        return bool(abs(self.times - time).min() <= 5e-5 * abs(time))
+
+    def frame_at(self, time: float) -> int:
+        distance = abs(self.times - time)
+        if not self.has(time):
+            unit = Unit.fitting("s", [self.times])
+            nearest = " and ".join(map(unit.text, np.sort(self.times[np.argsort(distance)[:2]])))
+            raise rupta.InputError(
+                f"{self.result.path} has no frame at {Unit.fitting('s', [time]).text(time)}; "
+                f"choose a stored time, such as the nearest: {nearest}",
+                "--time",
+            )
+        return int(distance.argmin())
+
+
+@attrs.frozen
+class Quantity:
+    """A number for each point: a stored one, a component, or a magnitude."""
+
+    array: str
+    index: tuple[int, ...]
+    label: str
+    unit: str
+
+    @classmethod
+    def parse(cls, text: str, runs: Sequence[Run]) -> "Quantity":
+        array, dot, axes = (text, "", "") if text in runs[0].result else text.partition(".")
+        for run in runs:
+            run.read(array, 0)
+            rank = sum("axis" in name for name in run.result.dimensions(array))
+            shape = (1, *(run.dimension,) * rank)
+            known = [f"{array}.{one}" for one in stored.components(np.empty(shape)) if one]
+            if dot and text not in known:
+                refuse(f"{run.result.path} has no component '{text}'", [array, *known])
+        label = f"{array} {axes}" if axes else f"{array} magnitude" if rank else array
+        return cls(array, tuple(map(AXES.index, axes)), label, runs[0].result.unit(array))
+
+    def values(self, run: Run, frame: int) -> Array:
+        values = run.read(self.array, frame)[:, *self.index]
+        return values if values.ndim == 1 else np.linalg.norm(values.reshape(run.count, -1), axis=1)
+
+
+@attrs.frozen
+class Request:
+    runs: Sequence[Run]
+    times: Sequence[float] = ()
+    along: int | None = None
+    through: dict[int, float] = attrs.Factory(dict)
+    displaced: float | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        results: Sequence[rupta.Result],
+        times: Sequence[str] = (),
+        along: str | None = None,
+        through: Sequence[str] = (),
+        displaced: float | None = None,
+    ) -> "Request":
+        runs = [Run(*pair) for pair in zip(results, _labels(results), strict=True)]
+        dimension = min(run.dimension for run in runs)
+        places = {}
+        for text in through:
+            axis, equals, place = text.partition("=")
+            if not equals:
+                raise rupta.InputError(f"'{text}' is not AXIS=PLACE, as in y=5mm", "--through")
+            places[_axis(axis.strip(), dimension, "--through")] = _number(place, "m", "--through")
+        if displaced is not None and not math.isfinite(displaced):
+            raise rupta.InputError("give a finite factor; 1 is the true shape", "--displaced")
+        request = cls(
+            runs,
+            [_number(time, "s", "--time") for time in times],
+            _axis(along, dimension, "--along") if along else None,
+            places,
+            displaced,
+        )
+        request.frames()  # refuses a time that is not stored
+        return request
+
+    @property
+    def title(self) -> str:
+        titles = {run.result.case["title"] for run in self.runs}
+        return str(titles.pop()) if len(titles) == 1 else ""
+
+    def shared_times(self, most: int) -> list[float]:
+        """Up to `most` of the times that all results have, evenly spread, the last among them."""
+        times = [time for time in self.runs[0].times if all(run.has(time) for run in self.runs)]
+        return times[:: -math.ceil(len(times) / most)][::-1]
+
+    def frames(self) -> list[tuple[Run, int]]:
+        """Each result at each of the times; without times, at its last."""
+        return [
+            (run, run.frame_at(time)) for run in self.runs for time in self.times or run.times[-1:]
+        ]
+
+    def centre(self, run: Run) -> Array:
+        """The place that profiles and sections go through."""
+        low, high = run.cells.bounds()
+        for axis, place in self.through.items():
+            if not low[axis] <= place <= high[axis]:
+                raise rupta.InputError(
+                    f"{AXES[axis]} = {place:g} m misses {run.result.path}; "
+                    f"choose a place from {low[axis]:g} to {high[axis]:g} m",
+                    "--through",
+                )
+        return np.array([self.through.get(*middle) for middle in enumerate((low + high) / 2)])
+
+
+def _labels(results: Sequence[rupta.Result]) -> list[str]:
+    """The names of the stores, with their folders where that tells them apart."""
+    paths = [result.path.resolve() for result in results]
+    names = [path.name.removesuffix(".zarr") for path in paths]
+    if len(set(names)) == len(set(paths)):
+        return names
+    common = os.path.commonpath(paths)
+    return [path.relative_to(common).as_posix().removesuffix(".zarr") for path in paths]
+
+
+def _axis(name: str, dimension: int, flag: str) -> int:
+    known = list(AXES[:dimension])
+    if name not in known:
+        raise rupta.InputError(
+            f"a {dimension}-D body has no '{name}'; use {', '.join(known)}", flag
+        )
+    return known.index(name)
+
+
+def _number(text: str, unit: str, flag: str) -> float:
+    try:
+        return rupta.to_number(text, unit)
+    except rupta.InputError as error:
+        raise rupta.InputError(str(error), flag) from None

@@ -1,0 +1,99 @@
+"""The tip of a growing crack: where it is in each frame, and how fast it moves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import rupta
+from rupta import Array, Indices
+from rupta_plugins._plots._curves import Curve, chart, draw_curves
+from rupta_plugins._plots._request import AXES, Request, Run
+from rupta_plugins._plots._style import WIDTH, Unit
+
+_CRACKED = 0.35
+
+
+def cracked(run: Run, frame: int) -> Indices:
+    """The points on a grown crack: those on a pre-crack's faces are left out."""
+    fresh = run.result["initial_damage"] <= _CRACKED
+    return np.flatnonzero((run.read("damage", frame) > _CRACKED) & fresh)
+
+
+def track(fronts: Sequence[Array], bounds: Array, along: int | None) -> tuple[Array, list[int]]:
+    """The tip among the cracked places of each frame (NaN if none), and the plane of its path.
+
+    It is the furthest place in the direction in which the crack advances most; of several, the
+    lowest across that direction. Of a crack with two like halves, the upper one is followed.
+    """
+    dimension = bounds.shape[1]
+    grown = [front for front in fronts if len(front)]
+    axes = range(dimension) if along is None else [along]
+    ways = [(axis, sign) for sign in (1, -1) for axis in axes]
+    advance = np.zeros(len(ways))
+    if grown:
+        advance[:] = [(s * grown[-1][:, a]).max() - (s * grown[0][:, a]).max() for a, s in ways]
+    axis, sign = ways[int(np.argmax(advance >= 0.8 * advance.max()))]  # near ties go one way
+    span = bounds[1] - bounds[0]
+    across = max((other for other in range(dimension) if other != axis), key=lambda k: span[k])
+    floor = bounds[:, across].mean() - 1e-9 * span[across]
+    upper = grown[-1][grown[-1][:, across] >= floor, axis] if grown else ()
+    if len(upper) and np.ptp(upper) >= 0.8 * np.ptp(grown[-1][:, axis]):
+        fronts = [front[front[:, across] >= floor] for front in fronts]
+    tips = np.full((len(fronts), dimension), np.nan)
+    for frame, front in enumerate(fronts):
+        if len(front):
+            ahead = sign * front[:, axis]
+            foremost = front[ahead >= ahead.max() - 1e-9 * span[axis]]
+            tips[frame] = foremost[foremost[:, across].argmin()]
+    return tips, sorted((axis, across))
+
+
+def tip(request: Request) -> Figure:
+    paths, speeds, planes = [], [], []
+    for run in request.runs:
+        if run.dimension == 1:
+            raise rupta.InputError(f"{run.result.path} is 1-D, where a crack has no tip", "--show")
+        fronts = [run.position[cracked(run, frame)] for frame in range(len(run.times))]
+        tips, plane = track(fronts, run.cells.bounds(), request.along)
+        if np.isfinite(tips).any():
+            planes.append(plane)
+        path = tips[:, planes[0] if planes else plane]
+        speed = np.linalg.norm(np.diff(path, axis=0), axis=1) / np.diff(run.times)
+        paths.append(Curve(run, "", *path.T))
+        speeds.append(Curve(run, "", (run.times[1:] + run.times[:-1]) / 2, speed))
+    if not planes:
+        raise rupta.InputError(
+            f"no crack has grown: no point beyond the pre-cracks has damage above {_CRACKED}",
+            "--show",
+        )
+    return _figure(request, paths, speeds, planes[0])
+
+
+def _figure(request: Request, paths: list[Curve], speeds: list[Curve], plane: list[int]) -> Figure:
+    box = np.vstack([run.cells.bounds()[:, plane] for run in request.runs])
+    width, height = np.ptp(box, axis=0)
+    if beside := height > 0.7 * width:
+        figure = Figure(figsize=(WIDTH, 3.4), layout="constrained")
+        place, pace = figure.subplots(1, 2, width_ratios=(min(max(width / height, 0.5), 1), 1.2))
+    else:
+        figure = Figure(figsize=(WIDTH, 3.2 + 5 * height / width), layout="constrained")
+        place, pace = figure.subplots(2, height_ratios=(5 * height / width, 1.9))
+    figure.suptitle(request.title, wrap=True)
+    unit = Unit.fitting("m", [box])
+    draw_curves(place, request, paths, unit, unit)
+    clock, _ = chart(pace, request, speeds, ("time", "s"), ("tip speed", "m/s"))
+    for line in (*place.lines, *pace.lines):
+        line.set(marker="o" if len(paths[0].x) < 80 else "", markersize=2.5)
+    for crack in request.runs[0].result.case["cracks"].values():
+        if crack["type"] == "polygonal":
+            corners = np.array(crack["points"])[:, plane] / unit.size
+            place.fill(*corners.T, closed=len(crack["points"][0]) == 3, fill=False, linewidth=1)
+    (left, bottom), (right, top) = box.min(axis=0) / unit.size, box.max(axis=0) / unit.size
+    place.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    place.set(xlabel=unit.label(AXES[plane[0]]), ylabel=unit.label(AXES[plane[1]]))
+    if beside and (legend := place.get_legend()):
+        legend.remove()
+    pace.set_xlim(0, max(run.times[-1] for run in request.runs) / clock.size or 1)
+    pace.set_ylim(bottom=0)
+    return figure
