@@ -4,8 +4,8 @@ numba checks only the file that a function stands in, so it would run stale code
 is edited. A specialised function therefore carries a hash of all that goes into it in its name.
 """
 
-import enum
 import hashlib
+import sys
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,7 +16,8 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_STABLE_PACKAGES = ("math", "numba", "numpy")
+_STABLE_PACKAGES = ("numba", "numpy", "scipy")
+_STANDARD_LIBRARY = Path(types.__file__).parent
 _NO_WRAPPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _specialised: dict[str, Any] = {}
 
@@ -55,25 +56,41 @@ def specialise(module: types.ModuleType, entry: str, names: dict[str, Any], iden
     return _specialised.setdefault(digest, namespace[entry])
 
 
+def is_stable(value: types.FunctionType | types.ModuleType | type) -> bool:
+    """Whether it belongs to a library, which no author edits and numba knows or refuses."""
+    package = _home(value).partition(".")[0]
+    if package in sys.stdlib_module_names:  # unless a plugin's own module has taken the name
+        file = getattr(sys.modules.get(package), "__file__", None)
+        return not file or Path(file).is_relative_to(_STANDARD_LIBRARY)
+    return package in _STABLE_PACKAGES
+
+
+def names_read(code: types.CodeType) -> tuple[str, ...]:
+    """The globals and the attributes that some code names, its inner functions included."""
+    inner = (names_read(one) for one in code.co_consts if isinstance(one, types.CodeType))
+    return tuple(sorted(set(code.co_names).union(*inner)))
+
+
+def _home(value: types.FunctionType | types.ModuleType | type) -> str:
+    return value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
+
+
 def _frozen(value: Any, used: tuple[str, ...], seen: set[Any]) -> Iterator[bytes]:
     """All that numba freezes into the machine code for a value; `used` are the names read."""
-    if hasattr(value, "py_func"):
-        options = value.targetoptions.items()
-        yield repr(sorted((k, sorted(v) if isinstance(v, set) else v) for k, v in options)).encode()
-        value = value.py_func
+    value = getattr(value, "py_func", value)
     if isinstance(value, types.FunctionType | types.ModuleType | type):
-        home = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
-        yield f"{home}.{value.__name__}".encode()
-        if home.partition(".")[0] in _STABLE_PACKAGES or (value, used) in seen:
+        yield f"{_home(value)}.{value.__name__};".encode()
+        if is_stable(value) or (value, used) in seen:
             return
         seen.add((value, used))
     if isinstance(value, types.FunctionType):
-        used = tuple(sorted(set(_names(value.__code__))))
+        used = names_read(value.__code__)
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         read = [value.__globals__.get(name) for name in used]
         yield from _frozen((value.__code__, value.__defaults__, *cells, *read), used, seen)
     elif isinstance(value, types.ModuleType | type):
-        yield from _frozen([vars(value).get(name) for name in used], used, seen)
+        layout = getattr(value, "_fields", ()), getattr(value, "_field_defaults", {})
+        yield from _frozen([*layout, *(getattr(value, name, None) for name in used)], used, seen)
     elif isinstance(value, types.CodeType):
         yield value.co_code + repr((value.co_names, value.co_varnames)).encode()
         yield from _frozen(value.co_consts, used, seen)
@@ -83,18 +100,11 @@ def _frozen(value: Any, used: tuple[str, ...], seen: set[Any]) -> Iterator[bytes
         yield repr((len(value), getattr(value, "_fields", ()))).encode()
         for inner in value:
             yield from _frozen(inner, used, seen)
-    elif isinstance(value, enum.Enum):
-        yield repr(value).encode()
-    elif isinstance(value, int | float | complex | str | np.generic | np.ufunc | None):
-        yield repr(value).encode() + b";"
-    elif isinstance(value, types.BuiltinFunctionType):
-        yield value.__qualname__.encode()
-    elif isinstance(value, frozenset):
+    elif isinstance(value, set | frozenset):
         yield repr(sorted(map(repr, value))).encode()
-
-
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
+    elif isinstance(value, types.BuiltinFunctionType):
+        yield f"{value.__module__}.{value.__qualname__};".encode()
+    elif hasattr(value, "__wrapped__"):  # as from `numba.vectorize`
+        yield from _frozen(value.__wrapped__, used, seen)
+    else:  # at worst this holds an address, which misses the cache but is never stale
+        yield repr(value).encode() + b";"
