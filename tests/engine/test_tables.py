@@ -103,7 +103,10 @@ def test_refusals_name_the_line(save, text, cause):
         "t/us,end speed in mm/s",
         "time,speed\nus,mm/s",
         "time,speed\n[us],[mm/s]",
+        "time [us],speed [mm/s]\n-,-",
         "# time [us]  speed [mm/s]",
+        "# Zeit (µs)  Tempo (mm/s)\n# as measured",
+        "# time speed\n# us mm/s",
     ],
 )
 def test_a_series_follows_the_units_of_its_header(save, header):
@@ -113,7 +116,7 @@ def test_a_series_follows_the_units_of_its_header(save, header):
 
 
 def test_units_of_a_series_apply_once_or_clash(save):
-    path = save("force [kN],time [us]\n0,0\n2,10\n")
+    path = save("force [kN],note,time [us]\n0,start,0\n2,,10\n")
     load = Reader().read(rupta.Formula, {"file": path, "time_unit": "us"}, {"unit": "N"}, "x")
     assert load(5e-6, np.zeros((1, 1))) == pytest.approx(1000)
     with pytest.raises(rupta.InputError, match="the case says it is in ms"):

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import product, zip_longest
 from pathlib import Path
 
 import attrs
@@ -24,6 +24,7 @@ _COMMENT = re.compile(r'[\s"]*[#/*%!]')
 _FAILED_CELL = re.compile(r'[\s"]*(?:#N/A|#[A-Z/0]+[!?]|\*{4,})[\s",;|]+[-+.0-9]')
 _BRACKETS = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 _HEADING = re.compile(r'(?:"[^"]*"|[^\s,;"]+)(?:\s*\[[^\]]*\]|\s+\([^)]*\))?')
+_UNITS_BEGIN = re.compile(r"\s*[\[(]?[cmµμun]?(?:m|s|sec)\b")
 _PLAIN = str.maketrans({",": ".", "−": "-", "d": "e", "D": "e"})
 
 
@@ -121,17 +122,18 @@ def read_series(
 ) -> tuple[Array, Array]:
     """Times in seconds and values in `unit`, from columns in their headings' or the given units."""
     table = read_table(path)
-    if table.width != 2:
-        raise InputError(f"{path} has {table.width} columns; expected two, time and value")
-    time = table.find("t", "time", unit="s") or 0
-    for column, wanted, given in ((time, "s", time_given), (1 - time, unit, value_given)):
+    columns = [k for k in range(table.width) if table.width == 2 or _count_numbers(table.words(k))]
+    if len(columns) != 2:
+        raise InputError(f"{path} has {len(columns)} columns of numbers; expected time and value")
+    time, value = columns[::-1] if table.find("t", "time", unit="s") == columns[1] else columns
+    for column, wanted, given in ((time, "s", time_given), (value, unit, value_given)):
         unread = table.headings and not given and not table.unit(column, wanted)
         if unread and re.search(r"\w[ _/]+(?![xyzXYZ]$)\w", heading := table.headings[column]):
             warn(f"{path}: found no unit in {heading!r}, so it is read as SI; write 'name [unit]'")
     times = table.numbers(time, "s", time_given)
     for row in np.flatnonzero(times[1:] <= times[:-1])[:1]:
         raise _error(path, table.lines[row + 1], "times must rise from row to row")
-    return times, table.numbers(1 - time, unit, value_given)
+    return times, table.numbers(value, unit, value_given)
 
 
 def _error(path: Path, line: int, cause: str) -> InputError:
@@ -202,15 +204,16 @@ def _first_row(rows: list[str], delimiter: str | None) -> tuple[int, int]:
 def _header(rows: list[str], delimiter: str | None) -> tuple[str, ...]:
     """The headings in the last of the rows above the numbers, or in the last two."""
     names, last = _headings(rows[-2:][0], delimiter), _headings(rows[-1], delimiter)
-    two_rows = any(map(_is_unit, last)) or (len(names) == len(last) and _has_axis(names))
+    two_rows = _has_unit(last) or (len(names) == len(last) and _has_axis(names))
     if len(rows) == 1 or len(names) < len(last) or _has_axis(last) or not two_rows:
         return tuple(last)
-    units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", unit) for unit in last]
+    units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", unit).strip("-") for unit in last]
     return tuple(f"{name} [{unit}]" if unit else name for name, unit in zip_longest(names, units))
 
 
 def _has_axis(headings: list[str]) -> bool:
-    return any(re.match(r"(?i)(?:x|t|time)(?:[\W_]|$)", heading) for heading in headings)
+    pattern = r"(?i)(?:x|t|time)(?:[\W_]|$)|\w+\s*[\[(][mµμun]?s[\])]"
+    return any(re.match(pattern, heading) for heading in headings)
 
 
 def _headings(row: str, delimiter: str | None) -> list[str]:
@@ -222,18 +225,18 @@ def _headings(row: str, delimiter: str | None) -> list[str]:
     return [heading.replace('"', "") for heading in _HEADING.findall(row)]
 
 
-def _is_unit(text: str) -> bool:
-    return text.startswith(("[", "(")) or _converts(text, "m") or _converts(text, "s")
+def _has_unit(cells: list[str]) -> bool:
+    return any(_converts(cell.strip("[]()"), unit) for cell in cells for unit in ("m", "s"))
 
 
 def _commented_header(comments: list[str], width: int) -> tuple[str, ...]:
     """numpy and gnuplot put the header in a comment. Prose is told from it by x or the time."""
-    for comment in reversed(comments):
-        row = re.sub(r"^[\s#/*%!]+(?:\w+:)?", "", comment)
-        for delimiter in _DELIMITERS:
-            headings = _headings(row, delimiter)
-            if len(headings) == width and _has_axis(headings):
-                return tuple(headings)
+    rows = [re.sub(r"^[\s#/*%!]+(?:\w+:)?", "", comment) for comment in comments]
+    for k, delimiter in product(reversed(range(len(rows))), _DELIMITERS):
+        headings = _headings(rows[k], delimiter)
+        if len(headings) == width and _has_axis(headings):
+            below = [row for row in rows[k + 1 : k + 2] if _UNITS_BEGIN.match(row)]
+            return _header([rows[k], *below], delimiter)
     return ()
 
 
