@@ -3,6 +3,7 @@
 import os
 import sys
 import sysconfig
+import time
 import traceback
 import warnings
 from importlib.metadata import entry_points
@@ -56,6 +57,8 @@ def main() -> None:
     except (Exception, KeyboardInterrupt) as error:
         if team:
             sys.stderr = console
+        elif launcher_rank():
+            time.sleep(1)  # a launcher may end rank 0, which has the word, when this one exits
         _fail(error, team or Team())
 
 

@@ -48,7 +48,7 @@ class Core:
         self._leg_end = math.inf
 
     def new_loads(self) -> Loads:
-        return Loads(self.case.loads, self.state, self.body, self.team, self.ledger, self.flush)
+        return Loads(self.case, self.state, self.body, self.team, self.ledger, self.flush)
 
     def wire(self, contact: Callable[[], Potential | None]) -> None:
         """Group the bonds by time grid, add the contact potential, and choose the steps."""
@@ -87,7 +87,7 @@ class Core:
         self.limits = dict(zip(self.bond_groups, smallest, strict=True))
         steps = grids.checked_steps(case, self.limits, self.every)
         for number, group in self.bond_groups.items():
-            group.step = steps[number]
+            group.step = float(steps[number])
         self.finest = self.loads.step = min(steps.values())
         self.synchronous = case.integrator.fitted(
             case.integrator.safety * min(smallest), self.every
@@ -98,7 +98,10 @@ class Core:
             stiffness = self.contact.potential.stiffness
             self.contact.step = grids.contact_step(case, self.finest, critical, stiffness)
         self.cycle = grids.cycle_of([group.step for group in self.groups], self.every)
-        self.leg = self.cycle * (case.adapt.interval if case.adapt else _CYCLES_PER_LEG)
+        self.leg = self.cycle * _CYCLES_PER_LEG
+        if case.adapt:  # the finer a region is, the narrower, and the sooner a crack leaves it
+            most = round(4 * case.adapt.interval * self.finest / self.cycle)
+            self.leg = self.cycle * max(1, min(case.adapt.interval, most))
 
     def evaluate(self, mode: int = COMMIT) -> None:
         for group in (*self.groups, self.loads):
@@ -127,7 +130,7 @@ class Core:
         state, start, self._leg_end = self.state, self.state.time, end
         whole = math.floor((end - start) / self.cycle + grids.TOLERANCE)
         rest = end - start - whole * self.cycle
-        for duration in [self.cycle] * whole + [rest] * (rest > grids.TOLERANCE * self.cycle):
+        for duration in [self.cycle] * whole + [rest] * bool(rest > grids.TOLERANCE * self.cycle):
             advance(duration)
             self.ledger.steps += math.ceil(duration / self.finest - grids.TOLERANCE)
         if abs(state.time - end) > 2 * grids.TOLERANCE * self.cycle:

@@ -1,6 +1,6 @@
 """A case, set up and ready to move."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -16,14 +16,13 @@ from rupta._contracts.extras import Potential
 from rupta._contracts.integrator import Group
 from rupta._errors import InputError, located
 from rupta._motion import growth, snapshot
+from rupta._motion.breaks import Breaks
 from rupta._motion.core import Core
 from rupta._motion.grids import TOLERANCE
 from rupta._motion.groups import ForceGroup
 from rupta._ranks.team import current_team
 
 Value = TypeVar("Value")
-
-_DEFAULT_FRAMES = 20
 
 
 class System:
@@ -44,8 +43,8 @@ class System:
                     raise InputError("does not run on several MPI ranks; use threads", name)
             body = assemble(case, team)
             # A resumed run keeps its frames, even where they came from an earlier `end`.
-            default = _saved.values["every"] if _saved else case.integrator.end / _DEFAULT_FRAMES
-            every = case.output.every or default
+            asked = case.output.every
+            every = _saved.values["every"] if _saved else case.integrator.frame_interval(asked)
             if _saved and _saved.files:
                 body, chunks = snapshot.regrown(body, _saved)
                 self._core = Core(case, body, team, threads, every, chunks)
@@ -54,9 +53,12 @@ class System:
             self._core = core = Core(case, body, team, threads, every)
             core.network.review()
             core.loads.set_initial_conditions()
+            if not case.integrator.inertial:  # no bond may break before `Equilibrium` applies them
+                core.state.anchor[:] = 0
             core.wire(self._contact)
             core.ledger.synchronous_evaluations = core.points
             self._start()
+            self._adapt()
 
     def _start(self) -> None:
         core = self._core
@@ -111,7 +113,7 @@ class System:
 
     def advance(self, until: float) -> None:
         """Run the case's integrator up to a time, refining on the way if the case says so."""
-        core = self._core
+        core, until = self._core, float(until)
         while until - self.time > TOLERANCE * core.cycle:
             end = self.time + core.leg
             end = until if end > until - TOLERANCE * core.cycle else end
@@ -162,10 +164,17 @@ class System:
         return self._core.network.marked()
 
     def bonds(self, near: Mask | None = None) -> Iterator[BondStates]:
-        """The bonds in chunks. With `near`, chunks that touch none of those points are left out."""
+        """The bonds in chunks. With `near`, only those with an end among these points."""
         self.evaluate()
         for group in self._core.bond_groups.values():
             yield from group.bonds(near)
+
+    def follow_breaks(self) -> Callable[[], Indices]:
+        """A cheap function that returns the two ends of the bonds lost since its last call.
+
+        Its first call returns all so far, pre-cracks included. It holds until the points change.
+        """
+        return Breaks(self._core.bond_groups.values())
 
     def impulse(self, load: str) -> tuple[Indices, Array]:
         """The points of a load, and the impulse that it has given to each so far, in N s."""

@@ -1,0 +1,201 @@
+"""rupta beside LAMMPS, and beside itself: python tests/benchmarks/speed.py [SECTION ...]
+
+Needs the extra `benchmark` and a quiet machine. Every figure is the best of a few rounds in
+which the programs take turns, each in a process of its own.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import workloads
+
+HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
+ROUNDS = int(os.environ.get("ROUNDS", "3"))
+
+
+def call(*arguments, ranks=1):
+    launcher = [BIN / "mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    variables = {name: value for name, value in os.environ.items() if name != "NUMBA_NUM_THREADS"}
+    words = [*launcher, sys.executable, *map(str, arguments)]
+    done = subprocess.run(
+        words,
+        cwd=HERE,
+        env=variables | {"OPENBLAS_NUM_THREADS": "1"},
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    )
+    decoder, text, objects = json.JSONDecoder(), done.stdout.strip(), []
+    while text:  # one object from each rank
+        one, end = decoder.raw_decode(text)
+        objects.append(one)
+        text = text[end:].lstrip()
+    return max(objects, key=lambda one: one.get("peak_bytes", 0))
+
+
+def ours(name, threads=1, ranks=1):
+    def measure():
+        summary = call("workloads.py", name, threads, ranks=ranks)
+        times = {
+            "step": summary["loop_seconds"] / summary["steps"],
+            "setup": summary["setup_seconds"],
+        }
+        return {
+            name: value for name, value in summary.items() if isinstance(value, int | float)
+        } | times
+
+    return measure
+
+
+def lammps(threads=1, ranks=1):
+    return lambda: call("peer.py", *workloads.BLOCK, 20, threads, ranks=ranks)
+
+
+def best(*measures, rounds=ROUNDS):
+    runs = [[measure() for measure in measures] for _ in range(rounds)]
+    return [
+        {name: min(run[name] for run in its) for name in its[0]} for its in zip(*runs, strict=True)
+    ]
+
+
+def row(measure, figure, detail):
+    print(f"| {measure} | {figure} | {detail} |", flush=True)
+
+
+def compare(measure, slow, fast, key="step", digits=1):
+    times = f"{slow[key] * 1e3:.4g} ms against {fast[key] * 1e3:.4g} ms"
+    row(measure, f"{slow[key] / fast[key]:.{digits}f}×", times)
+
+
+def against_lammps():
+    measures = (
+        lammps(),
+        ours("block"),
+        ours("jittered"),
+        lammps(2),
+        lammps(ranks=2),
+        ours("block", 2),
+        ours("jittered", 2),
+    )
+    peer, one, cloud, threaded, ranked, two, cloud_on_two = best(*measures)
+    way, peer_on_two = min(("OpenMP", threaded), ("MPI", ranked), key=lambda pair: pair[1]["step"])
+    compare("LAMMPS's step over rupta's, 1 core", peer, one)
+    compare(f"the same, 2 cores (LAMMPS on {way})", peer_on_two, two)
+    compare("the same with rupta's points jittered and shuffled, 1 core", peer, cloud)
+    compare("the same, 2 cores", peer_on_two, cloud_on_two)
+    compare("LAMMPS's set-up over rupta's, 1 core", peer, one, "setup")
+    compare("step on 1 thread over 2, block", one, two, digits=2)
+
+
+def laws():
+    plain, plugin, solid, calibrated = best(
+        *map(ours, ("block", "plugin", "linear-solid", "calibrated"))
+    )
+    compare("step with a plugin's copy of the law over the built-in", plugin, plain, digits=2)
+    compare("step with `linear-solid` over `micro-elastic`", solid, plain, digits=2)
+    compare("step with `calibrated` over no correction", calibrated, plain, digits=2)
+
+
+def asynchrony():
+    one, two = best(ours("impact-avv"), ours("impact-avv", 2))
+    compare("stepping on 1 thread over 2, Kalthoff-Winkler", one, two, "loop_seconds", 2)
+    for name, label in (("impact", "Kalthoff-Winkler"), ("nested", "block with three levels")):
+        vv, avv = best(ours(f"{name}-vv"), ours(f"{name}-avv"))
+        seconds, evaluations = (
+            avv[key] / vv[key] for key in ("loop_seconds", "potential_evaluations")
+        )
+        shows = f"evaluations {evaluations:.2f}, so {(1 - seconds) / (1 - evaluations):.0%} of the saving shows"
+        row(f"AVV's stepping time over VV's, {label}", f"{seconds:.2f}", shows)
+
+
+def scale():
+    block, million = best(ours("block"), ours("million"), rounds=2)
+    row(
+        "peak memory, 1 M points",
+        f"{million['peak_bytes'] / 1e6:.0f} MB",
+        f"set-up {million['setup']:.1f} s",
+    )
+    (large,) = best(ours("ten-million"), rounds=1)
+    row(
+        "peak memory, 10 M points",
+        f"{large['peak_bytes'] / 1e9:.1f} GB",
+        f"set-up {large['setup']:.0f} s",
+    )
+    small, big = (run["step"] / run["bonds"] * 1e9 for run in (block, large))
+    row(
+        "time per bond, 10 M points over the block",
+        f"{big / small:.2f}×",
+        f"{big:.2f} ns against {small:.2f} ns",
+    )
+
+
+def neighbours():
+    even, mixed, larger = (
+        workloads.search_seconds(*how) * 1e9 for how in ((1, 1), (16, 1), (16, 16))
+    )
+    row(
+        "neighbour search per bond, horizons 16:1 over 1:1",
+        f"{mixed / even:.2f}×",
+        f"{mixed:.1f} ns against {even:.1f} ns",
+    )
+    row(
+        "the same at 16:1, 16 times the points over once",
+        f"{larger / mixed:.2f}×",
+        f"{larger:.1f} ns against {mixed:.1f} ns",
+    )
+
+
+def ranks():
+    for name, label in (
+        ("million", "1 M-point block"),
+        ("impact-fine", "Kalthoff-Winkler at half the spacing, AVV"),
+    ):
+        one, two = best(ours(name), ours(name, ranks=2))
+        compare(f"step on 1 rank over 2, {label}", one, two, digits=2)
+        if name == "million":
+            sizes = f"{two['peak_bytes'] / 1e6:.0f} MB against {one['peak_bytes'] / 1e6:.0f} MB"
+            row(
+                "peak memory of one of 2 ranks over 1 process",
+                f"{two['peak_bytes'] / one['peak_bytes']:.0%}",
+                sizes,
+            )
+
+
+def commands():
+    def wall(*arguments, **variables):
+        start = time.perf_counter()
+        subprocess.run(
+            [BIN / "rupta", *arguments],
+            cwd=folder,
+            env=os.environ | variables,
+            capture_output=True,
+            check=True,
+        )
+        return time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        row("`rupta --help`", f"{min(wall('--help') for _ in range(5)):.2f} s", "whole process")
+        row(
+            "`rupta run plate`, first run",
+            f"{wall('run', 'plate', NUMBA_CACHE_DIR=folder):.1f} s",
+            "compiling included",
+        )
+        for case in ("plate", "kalthoff-winkler"):
+            seconds = min(wall("run", case, "--force") for _ in range(ROUNDS))
+            row(f"`rupta run {case}`", f"{seconds:.1f} s", "whole process, all cores")
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (against_lammps, laws, asynchrony, scale, neighbours, ranks, commands)
+}
+
+if __name__ == "__main__":
+    print("| measure | figure | from |\n| --- | --- | --- |")
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

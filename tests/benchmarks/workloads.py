@@ -1,0 +1,129 @@
+"""The benchmark's cases. It runs one and prints its summary: python workloads.py NAME THREADS"""
+
+import json
+import resource
+import sys
+import time
+
+import attrs
+import numpy as np
+from peer import CRITICAL_STRETCH, DENSITY, GRADIENT, HORIZON, MODULUS, SPACING, STEP
+
+import rupta
+
+BLOCK, MILLION, TEN_MILLION = (50, 50, 40), (100, 100, 100), (250, 200, 200)
+
+
+@attrs.frozen
+class Copy(rupta.Law):
+    """The micro-elastic law as a plugin's author would write it."""
+
+    youngs_modulus: float = rupta.key("Young's modulus", unit="Pa")
+
+    def stiffness(self, bonds):
+        return 6 * self.youngs_modulus / (np.pi * bonds.horizon**4)
+
+    def wave_speed(self, density):
+        return (self.youngs_modulus / density) ** 0.5
+
+    @staticmethod
+    def force(stretch, stiffness):
+        return stretch * stiffness
+
+    @staticmethod
+    def energy(stretch, length, stiffness):
+        return stiffness * stretch * stretch * length / 2
+
+
+def box(low, high):
+    return {"type": "box", "min": np.multiply(low, SPACING), "max": np.multiply(high, SPACING)}
+
+
+def block(sides=BLOCK, steps=100, law=None, part=None, model=None, **more):
+    grid = {"type": "grid", "shape": box((0, 0, 0), sides), "spacing": SPACING}
+    velocity = {
+        axis: "= {} * x + {} * y + {} * z".format(*row)
+        for axis, row in zip("xyz", GRADIENT, strict=True)
+    }
+    steel = {
+        "density": DENSITY,
+        "law": law or {"type": "micro-elastic", "youngs_modulus": MODULUS},
+        "fracture": {"type": "critical-stretch", "stretch": CRITICAL_STRETCH},
+    }
+    tables = {
+        "model": {"kind": "3d", **(model or {})},
+        "materials": {"steel": steel},
+        "parts": {"block": {"material": "steel", "horizon": HORIZON, **(part or grid)}},
+        "loads": {"gradient": {"type": "initial-velocity", **velocity}},
+        "integrator": {"type": "vv", "step": STEP, "end": steps * STEP},
+        "output": {"every": steps * STEP},
+    }
+    return rupta.Case(**tables | more)
+
+
+def jittered():
+    random = np.random.default_rng(0)
+    cells = random.permutation(np.indices(BLOCK).reshape(3, -1).T)
+    position = (cells + 0.5 + random.uniform(-0.2, 0.2, cells.shape)) * SPACING
+    return block(steps=50, part={"type": "cloud", "position": position, "volume": SPACING**3})
+
+
+def nested(integrator):
+    """A coarse block with a small core that is refined once, and its centre twice."""
+    part = {
+        "type": "grid",
+        "shape": box((0, 0, 0), BLOCK),
+        "spacing": SPACING,
+        "refine": {"core": 1, "centre": 2},
+    }
+    sets = {"core": box((20, 20, 15), (30, 30, 25)), "centre": box((23, 23, 18), (27, 27, 22))}
+    return block(
+        part=part, sets=sets, integrator={"type": integrator, "end": 2e-6}, output={"every": 2e-6}
+    )
+
+
+def impact(integrator, **changes):
+    return rupta.load_case("kalthoff-winkler", {"integrator.type": integrator, **changes})
+
+
+CASES = {
+    "block": block,
+    "plugin": lambda: block(law=Copy(youngs_modulus=MODULUS)),
+    "linear-solid": lambda: block(
+        law={"type": "linear-solid", "youngs_modulus": MODULUS, "poissons_ratio": 0.3}
+    ),
+    "calibrated": lambda: block(model={"correction": "calibrated"}),
+    "jittered": jittered,
+    "million": lambda: block(MILLION, 32),
+    "ten-million": lambda: block(TEN_MILLION, 16),
+    "nested-vv": lambda: nested("vv"),
+    "nested-avv": lambda: nested("avv"),
+    "impact-vv": lambda: impact("vv"),
+    "impact-avv": lambda: impact("avv"),
+    "impact-fine": lambda: impact(
+        "avv", **{"parts.plate.spacing": 0.5e-3, "integrator.end": 30e-6}
+    ),
+}
+
+
+def search_seconds(ratio, scale):
+    """Seconds per bond to find the families of a plate whose two halves differ in spacing."""
+    coarse = np.indices((150 * scale, 150)).reshape(2, -1).T + 0.5
+    fine = -(np.indices((150 * scale, 150)).reshape(2, -1).T + 0.5) / ratio
+    position = np.vstack([coarse, fine])
+    radius = np.repeat([3.015, 3.015 / ratio], len(coarse))
+    search, best = rupta.Model(kind="3d").neighbours, np.inf
+    for _ in range(3):
+        start = time.perf_counter()
+        families = search.index(position, radius)
+        chunks = np.array_split(np.arange(len(position)), len(position) // 4096)
+        bonds = sum(len(families(chunk)[1]) for chunk in chunks)
+        best = min(best, (time.perf_counter() - start) / bonds)
+    return best
+
+
+if __name__ == "__main__":
+    case = CASES[sys.argv[1]]()
+    result = rupta.run(case, threads=int(sys.argv[2]))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    print(json.dumps(result.summary | {"peak_bytes": peak}))

@@ -1,0 +1,162 @@
+"""Runs under mpiexec, on this machine alone."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from clouds import assert_close
+from support import command, strip_file, summary_of
+from validation import paper
+
+import rupta
+
+SMOOTH = {
+    "materials.glass.fracture.energy": 1e9,
+    "output.fields": '["displacement", "velocity", "force", "damage", "stress"]',
+}
+SOFTENING = '{type="softening", youngs_modulus=72e9, tensile_strength=3e7, fracture_energy=135}'
+
+
+def mpiexec(ranks):
+    return [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)]
+
+
+def flags(changes):
+    return [f"--set={key}={value}" for key, value in changes.items()]
+
+
+def run_on(ranks, folder, changes, *more, case=None):
+    output = folder / f"{ranks}.zarr"
+    arguments = (case or strip_file(folder), "-o", output, *flags(changes), *more)
+    assert summary_of(*arguments, launcher=mpiexec(ranks))["ranks"] == ranks
+    return rupta.open(output)
+
+
+def assert_agree(one, other, tolerance=1e-10):
+    assert list(one) == list(other)
+    for name in one:
+        assert_close(one[name], other[name], tolerance)
+    for name, values in other.probe("grip").items():
+        assert_close(one.probe("grip")[name], values, tolerance)
+    for name in ("points", "bonds", "steps", "time_step", "potential_evaluations", "broken_bonds"):
+        assert one.summary[name] == other.summary[name]
+
+
+def test_one_to_four_ranks_agree_and_keep_momentum(tmp_path):
+    free = SMOOTH | {
+        "loads": '{start={type="initial-velocity", x="= sin(300 * y) + 1", y="= 50 * x"}}'
+    }
+    results = [run_on(ranks, tmp_path, free) for ranks in (1, 2, 3, 4)]
+    for result in results:
+        assert_agree(result, results[0])
+        for name in ("linear_momentum", "angular_momentum"):
+            assert_close(result[name], np.broadcast_to(result[name][0], result[name].shape), 1e-13)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"integrator.type": "vv", "loads.pull.type": "force", "loads.pull.y": 900},
+        {"integrator.type": "se", "model.correction": "calibrated"},
+        {
+            "integrator.type": "ase",
+            "integrator.steps.band": 3.1e-8,
+            "loads.drag": '{type="damping", rate=1e5}',
+        },
+        {"materials.glass.law.type": "linear-solid", "materials.glass.law.poissons_ratio": 0.2},
+        {"materials.glass.law": SOFTENING, "materials.glass.fracture": "none"},
+        # Fine points in one corner alone, so that the other ranks have none.
+        {"sets.band.min": [0, -0.001], "sets.band.max": [0.002, 0.001]},
+    ],
+    ids=["vv", "se", "ase", "state-based", "history", "no fine points"],
+)
+def test_features_work_on_three_ranks_while_bonds_break(tmp_path, changes):
+    alone = run_on(1, tmp_path, changes)
+    assert alone.summary["broken_bonds"] > 0
+    assert_agree(run_on(3, tmp_path, changes), alone, 1e-9)
+
+
+def test_the_static_solver_works_on_three_ranks(tmp_path):
+    static = SMOOTH | {
+        "integrator": '{type="static", end=8e-6, increments=8, tolerance=1e-10}',
+        "loads.hold.x": 0,
+    }
+    assert_agree(run_on(3, tmp_path, static), run_on(1, tmp_path, static), 1e-6)
+
+
+def test_a_rank_without_points(tmp_path):
+    tiny = {
+        "parts.strip.shape": '{type="box", min=[0, 0], max=[0.001, 0.003]}',
+        "parts.strip.refine": "{}",
+        "cracks": "{}",
+    }
+    assert_agree(run_on(4, tmp_path, tiny), run_on(1, tmp_path, tiny))
+
+
+def test_resume_on_another_number_of_ranks(tmp_path):
+    history = {"materials.glass.law": SOFTENING, "materials.glass.fracture": "none"}
+    (tmp_path / "whole").mkdir()
+    whole = run_on(1, tmp_path / "whole", history)
+    assert run_on(3, tmp_path, history | {"integrator.end": 6e-6})["fracture_energy"][-1] > 0
+    (tmp_path / "3.zarr").rename(tmp_path / "2.zarr")
+    assert_agree(run_on(2, tmp_path, history, "--resume"), whole, 1e-9)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("case", ["plate", "kalthoff-winkler"])
+def test_the_fracture_cases_meet_their_tolerances(tmp_path, case, ranks):
+    result = run_on(ranks, tmp_path, {}, case=case)
+    rows = [row for row in paper.rows() if row.case == case and not row.changes]
+    assert len(rows) >= 5
+    for row in rows:
+        assert row.low <= row.measure(result) <= row.high, row.name
+
+
+FAULTY = """
+import attrs, rupta
+
+@attrs.frozen
+class Faulty(rupta.Load):
+    def force(self, points, time):
+        if time > 2e-6 and (points.position[:, 0] > {where}).any():
+            raise ZeroDivisionError("a fault of this plugin")
+        return {{"x": 0.0}}
+
+@rupta.hookimpl
+def rupta_loads():
+    return {{"faulty": Faulty}}
+"""
+
+
+@pytest.mark.parametrize("where", [0.023, 0.012])
+def test_an_error_on_some_ranks_ends_all_with_one_message(tmp_path, where):
+    (tmp_path / "faulty.py").write_text(FAULTY.format(where=where))
+    arguments = (strip_file(tmp_path), "--plugin", "faulty.py", "--set", "loads.bad.type=faulty")
+    done = command("run", *arguments, cwd=tmp_path, launcher=mpiexec(3), code=1)
+    assert done.stderr.count("a fault of this plugin") == 1
+    assert "faulty.py, line 8" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("model.knd=3d", "unknown key"),
+        ("contact.type=short-range", "contact: does not run on several MPI ranks"),
+        ("adapt.type=stretch", "adapt: does not run on several MPI ranks"),
+    ],
+)
+def test_bad_input_gives_one_message(tmp_path, setting, message):
+    done = command(
+        "run", strip_file(tmp_path), "--set", setting, cwd=tmp_path, launcher=mpiexec(2), code=2
+    )
+    assert done.stderr.count(message) == 1
+
+
+def test_mpiexec_without_the_extra_is_one_error_and_no_run(tmp_path):
+    (tmp_path / "mpi4py.py").write_text("raise ModuleNotFoundError('No module named mpi4py')")
+    done = command(
+        "run", "plate", cwd=tmp_path, launcher=mpiexec(3), code=2, PYTHONPATH=str(tmp_path)
+    )
+    assert done.stderr.count('pip install ".[mpi]"') == 1
+    assert not (tmp_path / "plate.zarr").exists()

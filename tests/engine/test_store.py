@@ -1,0 +1,116 @@
+import json
+import warnings
+
+import numpy as np
+import pytest
+import xarray
+from support import assert_identical, command, strip, strip_file, summary_of
+
+import rupta
+
+
+@pytest.fixture(scope="module")
+def result():
+    return rupta.run(strip())
+
+
+def test_xarray_opens_the_store_as_it_is(result):
+    with warnings.catch_warnings(action="error"):
+        data = xarray.open_zarr(result.path)
+    expected = {
+        ("point", "axis"): {"position"},
+        ("point",): {"volume", "spacing", "horizon", "initial_damage"},
+        ("time", "point", "axis"): {"displacement", "velocity", "force"},
+        ("time", "point"): {"damage"},
+        ("time", "axis"): {"linear_momentum"},
+        ("time",): {
+            "time",
+            "kinetic_energy",
+            "strain_energy",
+            "fracture_energy",
+            "external_work",
+            "angular_momentum",
+        },
+    }
+    for dimensions, names in expected.items():
+        assert {name for name in data.variables if data[name].dims == dimensions} == names
+    assert dict(data.sizes) == {"time": 9, "point": 24 * 16 + 3 * 48, "axis": 2}
+    np.testing.assert_array_equal(data["time"], [float(f"{k}e-6") for k in range(9)])
+    assert data["force"].attrs["units"] == "N"
+    assert data.attrs["format_version"] == 1
+    assert data.attrs["case"]["materials"]["glass"]["law"]["youngs_modulus"] == 72e9
+    assert data.attrs["summary"]["broken_bonds"] > 0
+    assert {"rupta", "numba"} <= set(data.attrs["versions"])
+
+
+def test_the_stored_case_runs_again_to_the_same_result(result):
+    assert_identical(rupta.run(rupta.Case(**result.case)), result)
+
+
+def test_totals_are_those_of_the_stored_fields(result):
+    mass, frame = 2440 * result["volume"][:, None], result.frame(-1)
+    momentum, (x, y) = mass * frame["velocity"], (result["position"] + frame["displacement"]).T
+    assert frame["kinetic_energy"] == pytest.approx((momentum * frame["velocity"]).sum() / 2)
+    np.testing.assert_allclose(frame["linear_momentum"], momentum.sum(axis=0), atol=1e-18)
+    assert frame["angular_momentum"] == pytest.approx(
+        (x * momentum[:, 1] - y * momentum[:, 0]).sum()
+    )
+    np.testing.assert_array_equal(result["initial_damage"], result["damage"][0])
+
+
+def test_points_keep_their_input_order_across_chunks(monkeypatch):
+    monkeypatch.setattr("rupta._store.store._POINTS_PER_CHUNK", 100)
+    position = np.random.default_rng(0).permutation(np.indices((25, 13)).reshape(2, -1).T) * 1e-3
+    changes = {
+        "parts.strip": {"type": "cloud", "material": "glass", "position": position, "volume": 1e-9}
+    }
+    changes |= {"cracks": None, "loads": {"start": {"type": "initial-velocity", "x": "= y"}}}
+    result = rupta.run(strip(changes))
+    np.testing.assert_array_equal(result["position"], position)
+    np.testing.assert_array_equal(result["velocity"][0, :, 0], position[:, 1])
+
+
+def test_the_last_frame_is_at_the_end_and_a_given_step_is_cut_short():
+    case = strip(
+        {"integrator": {"type": "vv", "step": 3e-8, "end": 2.5e-6}, "output.fields": ["damage"]}
+    )
+    result = rupta.run(case)
+    np.testing.assert_array_equal(result["time"], [0, 1e-6, 2e-6, 2.5e-6])
+    assert result.summary["steps"] == 34 + 34 + 17
+    assert "velocity" not in result
+
+
+def test_a_result_is_replaced_only_with_force_and_another_folder_never(tmp_path):
+    case, other = strip_file(tmp_path), tmp_path / "thesis"
+    command("run", case, cwd=tmp_path)
+    assert "--force" in command("run", case, cwd=tmp_path, code=2).stderr
+    command("run", case, "--force", "--set", "integrator.step=1", cwd=tmp_path, code=2)
+    assert len(rupta.open(tmp_path / "strip.zarr")["time"]) == 9
+    command("run", case, "--force", "--set", "integrator.end=2 us", cwd=tmp_path)
+    assert len(rupta.open(tmp_path / "strip.zarr")["time"]) == 3
+    other.mkdir()
+    (other / "chapter.tex").write_text("mine")
+    assert "not a rupta result" in command("run", case, "-o", other, "--force", code=2).stderr
+    assert (other / "chapter.tex").read_text() == "mine"
+    assert {path.name for path in tmp_path.iterdir()} == {"strip.toml", "strip.zarr", "thesis"}
+
+
+def test_a_store_from_a_newer_format_is_refused(tmp_path):
+    path = rupta.run(strip(), tmp_path / "out.zarr").path
+    metadata = json.loads((path / "zarr.json").read_text())
+    metadata["attributes"]["format_version"] = 99
+    (path / "zarr.json").write_text(json.dumps(metadata))
+    for attempt in (lambda: rupta.open(path), lambda: rupta.run(strip(), path, resume=True)):
+        with pytest.raises(rupta.InputError, match=r"format version 99.* upgrade rupta"):
+            attempt()
+
+
+@pytest.mark.parametrize(("case", "end"), [("kalthoff-winkler", "25 us"), ("bar", "5 us")])
+def test_results_are_bit_identical_on_any_number_of_threads(tmp_path, case, end):
+    for threads in (1, 2, 3):
+        options = ("--set", f"integrator.end={end}", "--threads", threads)
+        summary = summary_of(
+            case, *options, "-o", tmp_path / f"{threads}.zarr", OMP_WAIT_POLICY="passive"
+        )
+        assert summary["threads"] == threads
+        assert_identical(rupta.open(tmp_path / f"{threads}.zarr"), rupta.open(tmp_path / "1.zarr"))
