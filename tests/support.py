@@ -1,6 +1,5 @@
 """Small cases, and the installed command, for tests of whole runs."""
 
-import copy
 import json
 import os
 import subprocess
@@ -71,10 +70,17 @@ def strip(changes=None):
         table = data
         for name in tables:
             table = table.setdefault(name, {})
-        table[last] = copy.deepcopy(value)
+        table[last] = _copied(value)
         if value is None:
             del table[last]
     return rupta.Case(**data)
+
+
+def _copied(value):
+    """Unlike deepcopy, it parts two tables that are one object."""
+    if isinstance(value, dict):
+        return {name: _copied(inner) for name, inner in value.items()}
+    return value
 
 
 def environment(**more):

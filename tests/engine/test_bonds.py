@@ -17,7 +17,7 @@ def halves(**changes):
 
     tough = {**GLASS, "fracture": {"type": "critical-stretch", "stretch": 0.02}}
     base = {
-        "materials": {"a": tough, "b": dict(tough)},
+        "materials": {"a": tough, "b": tough},
         "parts": {"left": half("a", 0), "right": half("b", 0.01)},
     }
     return rupta.System(
