@@ -23,6 +23,11 @@ class Material:
     law: Law = key("the constitutive law")
     fracture: Criterion | None = key("the fracture criterion", None)
 
+    @property
+    def modulus(self) -> float:
+        """Density × wave speed², in Pa: the scale of its stiffness, whatever the law."""
+        return self.density * self.law.wave_speed(self.density) ** 2
+
 
 @attrs.frozen
 class Interface:

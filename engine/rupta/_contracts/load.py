@@ -20,6 +20,8 @@ class LoadedPoints(Protocol):
     volume: Array
     mass: Array
     spacing: Array  #: as the part laid them out; adaptive refinement does not change it
+    side: Array  #: of its own cell, which refinement does halve
+    modulus: Array  #: see `Material.modulus`
     total_volume: float  #: of the whole set, over all ranks
 
     @property

@@ -42,7 +42,7 @@ class Law(Plugin, ABC):
 
     @abstractmethod
     def wave_speed(self, density: float) -> float:
-        """How fast waves travel. Only its ratio between materials matters, for the time grids."""
+        """How fast waves travel. A rough figure will do: it sets time grids and contact springs."""
 
     def constants(self, bonds: Bonds) -> Mapping[str, Array | float]:
         """Further numbers for the formulas, by name: one for all bonds, or one for each."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from rupta._arrays import AXES, Array, Indices, Mask
 from rupta._body import Body, where
+from rupta._case.case import Case
 from rupta._contracts.load import Components, Load
 from rupta._errors import InputError, located, raise_all
 from rupta._kernel.compiling import compiled
@@ -28,6 +29,7 @@ class Applied:
             self.volume * body.density[points],
             body.spacing[body.root[points]],
         )
+        self.side, self.modulus = body.spacing[points], group.moduli[body.material[points]]
         self.total_volume = team.sum(float(self.volume.sum()))
         self.steady = load.steady
         self.force = self.moved = self.target = self.imposed = np.zeros((0, 0))
@@ -72,7 +74,7 @@ class Loads(ForceGroup):
 
     def __init__(
         self,
-        loads: Mapping[str, Load],
+        case: Case,
         state: State,
         body: Body,
         team: Team,
@@ -82,6 +84,8 @@ class Loads(ForceGroup):
         super().__init__(state)
         self.state, self.flush_all, self.closing = state, flush_all, 0.0
         self._body, self._ledger = body, ledger
+        self.moduli = np.array([material.modulus for material in case.materials.values()])
+        loads = case.loads
         self.applied = {name: Applied(name, load, body, team, self) for name, load in loads.items()}
         cause = "the set '{}' has no points; check its place, its size and their units"
         empty = [one for one in self.applied.values() if not one.total_volume]
