@@ -3,6 +3,7 @@
 import rupta
 from rupta_plugins.loads._forces import BodyForce, Damping, Force, Gravity, Traction
 from rupta_plugins.loads._motion import Displacement, InitialDisplacement, InitialVelocity, Velocity
+from rupta_plugins.loads._rigid import RigidPlane, RigidSphere
 
 __all__ = [
     "BodyForce",
@@ -12,6 +13,8 @@ __all__ = [
     "Gravity",
     "InitialDisplacement",
     "InitialVelocity",
+    "RigidPlane",
+    "RigidSphere",
     "Traction",
     "Velocity",
 ]
@@ -29,4 +32,6 @@ def rupta_loads() -> dict[str, type]:
         "displacement": Displacement,
         "initial-velocity": InitialVelocity,
         "initial-displacement": InitialDisplacement,
+        "rigid-sphere": RigidSphere,
+        "rigid-plane": RigidPlane,
     }
