@@ -14,6 +14,8 @@ from rupta._case.keys import Plugin, key
 if TYPE_CHECKING:
     from rupta._motion.system import System
 
+_DEFAULT_FRAMES = 20
+
 
 class Group(Protocol):
     """Potentials that are evaluated together, on a time grid with this `step`."""
@@ -51,6 +53,10 @@ class Integrator(Plugin, ABC):
         `pace` is a point's horizon over its wave speed, relative to the smallest of all.
         """
         return np.zeros(len(pace), np.int32)
+
+    def frame_interval(self, wanted: float | None) -> float:
+        """The time between frames, given `output.every`."""
+        return wanted or self.end / _DEFAULT_FRAMES
 
     def time_steps(self, limits: Mapping[int, float], every: float) -> Mapping[int, float]:
         """The step of each grid, from its points' smallest critical step and the frame interval."""

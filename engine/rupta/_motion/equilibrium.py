@@ -5,52 +5,81 @@ from itertools import pairwise
 import numpy as np
 
 from rupta._arrays import Array
-from rupta._kernel.loop import TRIAL
+from rupta._kernel.loop import FROZEN, TRIAL
 from rupta._motion.system import System
 
 #: A prescribed velocity is integrated over an increment in this many pieces.
 _PIECES = 32
+#: Forces are known no better than the springs times this share of the displacements.
+_ROUNDING = 1e-14
 
 
 class Equilibrium:
-    """Moves the clock and the prescribed components on by `duration`; the solver finds the rest.
+    """Moves the clock on by `duration`; the solver moves the points.
 
-    `free` marks the components that the solver may move. `springs` (N/m) is, for each point, the
-    sum of the stiffnesses on it, a ready preconditioner. `prescribed` is the move just made.
+    It has to `displace` them by `prescribed`, at once or in pieces, and may then move the
+    components that `free` marks. `springs` (N/m) is, for each point, the sum of the stiffnesses
+    on it, a ready preconditioner. Under MPI all ranks make the same calls.
     """
 
     def __init__(self, system: System, duration: float) -> None:
         self._core = core = system._core
-        self._duration = duration
+        self._duration, self._start = duration, core.state.displacement()
+        self._resistance = core.internal_force()
         self.free = np.repeat(core.body.owned[:, None], len(core.state.axes), axis=1)
         self.springs = core.springs
-        self.prescribed = np.zeros(self.free.shape)
+        self.prescribed = self._initial_jump()
         times = core.state.time + np.linspace(0, duration, _PIECES + 1)
+        # The loads so far set the scale of the residual once a body has broken and carries none.
+        impulse = sum(abs(one.impulse).sum() for one in core.loads.applied.values())
+        self._usual_load = impulse / times[-1]
         for one in core.loads.constraints:
             self.free[one.points] &= ~one.held
             for start, end in pairwise(times):
                 velocity, _ = one.ask(one.load.velocity, start, end)
                 self.prescribed[one.points] += velocity * (end - start)
-        core.evaluate()
-        self._start, self._applied = core.state.displacement(), self._external()[0]
+        self._held = np.flatnonzero(~self.free & core.body.owned[:, None])
+        reach = (abs(self._start).max(axis=1) + core.body.spacing / 10)[core.body.owned]
+        leap = max(core.team.gather(abs(self.prescribed).max(initial=0)))
+        self._noise = _ROUNDING * (self.springs[core.body.owned] * (reach + leap)).sum()
         core.move_clock(duration)
-        self.displace(self.prescribed)
+
+    def _initial_jump(self) -> Array:
+        """What is prescribed for t = 0 is no equilibrium, so it waits for the first increment."""
+        state = self._core.state
+        if state.time == 0:
+            self._core.loads.set_initial_conditions()
+        jump = state.displacement() - self._start
+        state.anchor -= jump
+        return jump
 
     def displace(self, change: Array) -> None:
         """Add to the displacements."""
         self._core.state.anchor += change
         self._core.state.version += 1
 
-    def imbalance(self) -> Array:
+    def imbalance(self, elastic: bool = False) -> Array:
         """The net force on each point; where a component is not free, minus the reaction.
 
-        No bond breaks and no history is kept.
+        No bond breaks and no history is kept. If `elastic`, history does not even move.
         """
         core = self._core
-        force = core.internal_force(TRIAL)
+        core.state.version += 1
+        force = core.internal_force(FROZEN if elastic else TRIAL)
+        core.ledger.evaluations += core.points * elastic
         core.loads.refresh(TRIAL)
         core.loads.add_force(force)
         return force
+
+    def residual(self, imbalance: Array) -> float:
+        """The sum of the unbalanced forces beyond rounding, over that of loads and reactions."""
+        sizes = abs(imbalance).ravel()
+        loads = sizes[self._held].sum()
+        sizes[self._held] = 0
+        loads += sum(abs(one.force).sum() for one in self._core.loads.forces)
+        here = np.array([sizes.sum() - self._noise, loads, self._usual_load])
+        unbalanced, *scales = self._core.team.sum(here).tolist()
+        return 0.0 if unbalanced <= 0 else float(unbalanced / (max(scales) or unbalanced))
 
     def commit(self) -> int:
         """Accept the present state: history moves on and bonds break. Returns how many broke."""
@@ -67,17 +96,13 @@ class Equilibrium:
     def finish(self) -> None:
         """Book the increment's reactions and work. Call it after a `commit` that broke nothing."""
         core = self._core
-        applied, reaction = self._external()
-        moved = core.state.displacement() - self._start
-        core.ledger.work += float(((self._applied + applied) * moved)[core.body.owned].sum() / 2)
+        force = core.internal_force()
+        # In equilibrium the outer forces are minus the inner ones; a sudden load so starts at zero.
+        work = (self._resistance + force) * (self._start - core.state.displacement())
+        core.ledger.work += float(work[core.body.owned].sum() / 2)
+        core.loads.add_force(force)
         for one in core.loads.forces:
             one.impulse += one.force * self._duration
             one.moved = one.displacement
         for one in core.loads.constraints:
-            one.impulse += reaction[one.points] * one.held * self._duration
-
-    def _external(self) -> tuple[Array, Array]:
-        reaction = np.where(self.free, 0, -self.imbalance())
-        applied = reaction.copy()
-        self._core.loads.add_force(applied)
-        return applied, reaction
+            one.impulse -= force[one.points] * one.held * self._duration

@@ -39,7 +39,8 @@ class _Series:
 
     def __init__(self, name: str, probe: Probe, system: System) -> None:
         self.name, self.probe, self._system = name, probe, system
-        self.every = probe.every or system._core.every / _SAMPLES_PER_FRAME
+        core, inertial = system._core, system.case.integrator.inertial
+        self.every = probe.every or (core.every / _SAMPLES_PER_FRAME if inertial else core.finest)
         self.last: dict[str, Array] = {}
         self.unwritten: list[dict[str, Array]] = []
         self.written = 0

@@ -5,11 +5,13 @@ from rupta_plugins.integrators._asynchronous import (
     AsynchronousSymplecticEuler,
     AsynchronousVelocityVerlet,
 )
+from rupta_plugins.integrators._static import Static
 from rupta_plugins.integrators._synchronous import SymplecticEuler, VelocityVerlet
 
 __all__ = [
     "AsynchronousSymplecticEuler",
     "AsynchronousVelocityVerlet",
+    "Static",
     "SymplecticEuler",
     "VelocityVerlet",
 ]
@@ -22,4 +24,5 @@ def rupta_integrators() -> dict[str, type]:
         "se": SymplecticEuler,
         "avv": AsynchronousVelocityVerlet,
         "ase": AsynchronousSymplecticEuler,
+        "static": Static,
     }
