@@ -32,7 +32,7 @@ def write_vtkhdf(result: rupta.Result, path: Path) -> list[Path]:
 
 def _write_frames(root: Any, result: rupta.Result) -> None:
     times, position = result["time"], result["position"]
-    constants = {name: result[name] for name in stored.constants(result)}
+    constants: dict[str, Any] = {name: result[name] for name in stored.constants(result)}
     constants["point"] = np.arange(len(position))
     before: Mask | None = None
     offsets: dict[str, int] = {}  # frames with the same points share them

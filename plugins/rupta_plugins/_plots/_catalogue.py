@@ -12,7 +12,7 @@ import rupta
 from rupta_plugins._exports import files, stored
 from rupta_plugins._plots import _curves, _style, _tip
 from rupta_plugins._plots._fields import FieldPlot
-from rupta_plugins._plots._request import AXES, Quantity, Request, refuse
+from rupta_plugins._plots._request import AXES, Quantity, Request, Run, refuse
 
 Job = Callable[[Path], None]
 
@@ -49,21 +49,24 @@ def plot(request: Request, show: Sequence[str], output: Path | None) -> Iterator
 
 
 def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
+    """The most telling field; and the histories, unless the flags ask for a field alone."""
     runs = request.runs
+    alone = animated or request != Request(runs, times=[])
     fields = [name for name in stored.fields(runs[0].result) if _all_store(request, name)]
     damaged = "damage" in fields and any(
-        (run.read("damage", len(run.times) - 1) > 0).any() for run in runs
+        (_last(run, "damage") > run.result["initial_damage"] + 1e-9).any() for run in runs
     )
     show = ["damage"] if damaged else ["displacement"] if "displacement" in fields else fields[:1]
     span = np.ptp(runs[0].cells.bounds(), axis=0)
-    slender = (span > span.max() / _SLENDER).sum() == 1
-    if request.along is None and show and slender and (not damaged or len(span) == 1):
+    slender = (span > span.max() / _SLENDER).sum() == 1 and not (damaged or request.displaced)
+    if request.along is None and show and (slender or len(span) == 1):
         request = attrs.evolve(request, along=int(span.argmax()))
     if len({run.dimension for run in runs}) > 1 and request.along is None:
         show = []
     if show == ["displacement"] and request.along is not None:
-        show = [f"displacement.{AXES[request.along]}"]
-    if animated or request.times or request.through or request.displaced is not None:
+        largest = np.nanmax(abs(_last(runs[0], "displacement")), axis=0)
+        show = [f"displacement.{AXES[largest[: min(run.dimension for run in runs)].argmax()]}"]
+    if alone:
         return request, show or ["displacement"]
     if show and any("adapt" in run.result.case for run in runs):
         show.append("levels")
@@ -72,6 +75,10 @@ def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
     if damaged and notched and any(len(_tip.cracked(run, len(run.times) - 1)) for run in runs):
         show.append("tip")
     return request, show + _probes(request)
+
+
+def _last(run: Run, name: str) -> rupta.Array:
+    return run.read(name, len(run.times) - 1)
 
 
 def _subjects(request: Request, show: Sequence[str]) -> list[str]:

@@ -94,7 +94,9 @@ def solid_image(cells: Cells, camera: Array, shape: tuple[int, int]) -> tuple[In
     margin = 2 * int(size.max(initial=0)) + 2
     front = np.full((shape[0] + 2 * margin, shape[1] + 2 * margin), NOTHING)
     pixel = np.floor(cells.position[:, :2] + margin).clip(-1, front.shape).astype(int)
-    seen = ((pixel >= margin // 2) & (pixel < np.subtract(front.shape, margin // 2))).all(axis=1)
+    seen = np.asarray(
+        np.minimum(pixel, np.subtract(front.shape, 1) - pixel).min(axis=1) >= margin // 2
+    )
     for some in _groups(size):
         offset, face = _cube(size[some[0]], camera)
         for part in np.array_split(some[seen[some]], 1 + len(some) * len(face) // _PIXELS_AT_ONCE):

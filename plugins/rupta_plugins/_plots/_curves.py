@@ -1,5 +1,6 @@
 """Line plots: energies, momenta, probes and profiles. Colour tells what, dashes which result."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import rupta
 from rupta import Array
 from rupta_plugins._exports import stored
 from rupta_plugins._plots._request import AXES, Quantity, Request, Run
-from rupta_plugins._plots._style import WIDTH, Unit, colour, dashes
+from rupta_plugins._plots._style import WIDTH, Unit, colours, dashes
 
 
 class Curve(NamedTuple):
@@ -38,22 +39,24 @@ def draw_curves(
 ) -> None:
     names = list(dict.fromkeys(curve.name for curve in curves))
     runs = list(dict.fromkeys(curve.run for curve in curves))
+    palette = dict(zip(names, colours(len(names)), strict=True))
+    own = colours(len(request.runs))
     for curve in curves:
         number = request.runs.index(curve.run)
         axes.plot(
             curve.x / across.size,
             curve.y / up.size,
-            color=colour(names.index(curve.name) if len(names) > 1 else number),
+            color=palette[curve.name] if len(names) > 1 else own[number],
             linestyle=dashes(number),
             marker="o" if len(curve.x) == 1 else "",
         )
     axes.grid(True)
     axes.margins(x=0)
-    keys = [Line2D([], [], color=colour(k), label=name) for k, name in enumerate(names)]
+    keys = [Line2D([], [], color=palette[name], label=name) for name in names]
     keys = keys if len(names) > 1 else []
     for run in runs if len(request.runs) > 1 else ():
         number = request.runs.index(run)
-        shade = "0.4" if len(names) > 1 else colour(number)
+        shade = "0.4" if len(names) > 1 else own[number]
         keys.append(Line2D([], [], color=shade, linestyle=dashes(number), label=run.label))
     if keys:
         axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
@@ -65,7 +68,8 @@ def stacked(
     """Axes of the given heights in inches, one above the other."""
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
     column = list(figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0])
-    column[0].set_title(", ".join(filter(None, (request.title, title))), fontsize=10, wrap=True)
+    heading = ", ".join(filter(None, (request.title, title)))
+    column[0].set_title(textwrap.fill(heading, 70), fontsize=10)
     figure.align_ylabels(column)
     return figure, column
 
@@ -109,8 +113,10 @@ def probe(request: Request, name: str) -> Figure:
     first = request.runs[0]
     quantities = sorted(set.intersection(*map(set, samples.values())) - {"time"})
     loaded = {"displacement", "reaction"} <= set(quantities)
-    if loaded:  # the impulse is only the reaction's running sum
-        quantities = [quantity for quantity in quantities if quantity != "impulse"]
+    if loaded:  # the impulse is only the reaction's running sum, and a free set has neither
+        loaded = any(sample["reaction"].any() for sample in samples.values())
+        left_out = ("impulse",) if loaded else ("impulse", "reaction")
+        quantities = [quantity for quantity in quantities if quantity not in left_out]
     if not quantities:
         raise rupta.InputError(f"the probes named '{name}' share no quantity; plot them one by one")
     figure, column = stacked(request, [1.9] * len(quantities) + [2.6] * loaded, f"probe {name}")

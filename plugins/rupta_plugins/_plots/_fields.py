@@ -8,15 +8,16 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, Normalize
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 import rupta
 from rupta import Array
 from rupta_plugins._plots._cells import Cells
+from rupta_plugins._plots._panels import Panels
 from rupta_plugins._plots._request import Quantity, Request, Run
 from rupta_plugins._plots._style import Unit
-from rupta_plugins._plots._views import Oblique, View, panels, views_of
+from rupta_plugins._plots._views import Oblique, View, views_of
 
 #: In 3-D, points with less damage are drawn as glass. A crack's faces have about 0.4.
 _OPAQUE = 0.3
@@ -31,7 +32,7 @@ class FieldPlot:
     def __init__(self, request: Request, quantity: Quantity) -> None:
         if len({run.dimension for run in request.runs}) > 1:
             raise rupta.InputError(
-                "these results differ in dimension; plot them one by one, or as profiles with --along"
+                "these results differ in dimension; plot them one by one, or add --along"
             )
         self._request, self._quantity = request, quantity
         self._damage = quantity.array in ("damage", "initial_damage")
@@ -43,20 +44,23 @@ class FieldPlot:
 
     def figure(self, frames: Sequence[tuple[Run, int]]) -> Figure:
         request, pixels = self._request, _PIXELS / min(len(frames), 4)
-        groups = [views_of(self._bounds[run], request.centre(run), pixels) for run, _ in frames]
-        figure, grid = panels(groups, self._columns(len(frames), groups[0][0]), spare=0.8)
-        for (run, frame), views, places in zip(frames, groups, grid, strict=True):
-            self._draw(run, frame, list(zip(views, places, strict=True)))
-        self._colour_bar(figure, grid)
+        groups = [
+            views_of(self._bounds[run], request.centre(run), pixels, request.through)
+            for run, _ in frames
+        ]
         factor = f"displacement × {request.displaced:g}" if request.displaced else ""
-        figure.suptitle(", ".join(filter(None, (request.title, factor))), wrap=True)
-        return figure
+        title = ", ".join(filter(None, (request.title, factor)))
+        panels = Panels(groups, self._columns(len(frames), groups[0][0]), title)
+        for (run, frame), views, places in zip(frames, groups, panels.axes, strict=True):
+            self._draw(run, frame, list(zip(views, places, strict=True)))
+        self._colour_bar(panels.colour_bar())
+        return panels.figure
 
     def _columns(self, count: int, view: View) -> int:
         times = count // len(self._request.runs)
         if times > 1 and times != count and times <= 3:
             return times  # a row for each result
-        return min(count, 4, max(1, round(math.sqrt(count * view.aspect * 1.1))))
+        return min(count, 3, max(1, round(math.sqrt(count * view.aspect * 1.1))))
 
     def _draw(self, run: Run, frame: int, places: list[tuple[View, Axes]]) -> None:
         alive = run.living(frame)
@@ -99,13 +103,13 @@ class FieldPlot:
             return
         if self._quantity.array == "spacing":
             spacing = np.concatenate([run.spacing for run in self._request.runs])
-            self._unit = Unit.fitting("m", [10 * spacing.max()])
+            self._unit = Unit.fitting("m", [20 * spacing.max()])
             levels = np.unique((spacing / self._unit.size).astype(np.float16))
             if len(levels) <= _MOST_LEVELS:
-                self._levels = levels = levels.astype(float)
-                edges = [levels[0] / 2, *(levels[1:] + levels[:-1]) / 2, levels[-1] * 2]
-                palette = colormaps["cividis"].resampled(max(2, len(levels)))
-                self._scale = ScalarMappable(BoundaryNorm(edges, palette.N), palette)
+                self._levels = levels.astype(float)
+                shades = colormaps["Blues"](np.linspace(0.25, 0.9, len(levels))[::-1])
+                norm: Normalize = BoundaryNorm(_edges(self._levels), len(levels))
+                self._scale = ScalarMappable(norm, ListedColormap(shades))
                 return
         spreads = np.array([self._spread(run, frame) for run, frame in self._request.frames()])
         lowest, highest, usual = spreads[:, 0].min(), spreads[:, 1].max(), spreads[:, 2].max()
@@ -123,18 +127,21 @@ class FieldPlot:
         values = np.append(values[np.isfinite(values)], 0)
         return values.min(), values.max(), float(np.quantile(abs(values), 0.995))
 
-    def _colour_bar(self, figure: Figure, grid: list[list[Axes]]) -> None:
+    def _colour_bar(self, axes: Axes) -> None:
         below, above = map(bool, self._beyond)
-        bar = figure.colorbar(
+        bar = axes.figure.colorbar(
             self._scale,
-            ax=[axes for row in grid for axes in row],
+            cax=axes,
             label=self._unit.label(self._quantity.label),
             extend=(("neither", "max"), ("min", "both"))[below][above],
-            aspect=8 * min(figure.get_figheight(), 4.5) - 4,
-            shrink=min(0.9, 4.5 / figure.get_figheight()),
-            pad=0.03,
         )
         if self._levels is not None:
-            edges = np.asarray(bar.norm.boundaries)  # type: ignore[attr-defined]
-            bar.set_ticks((edges[1:] + edges[:-1]) / 2, labels=[f"{x:.3g}" for x in self._levels])
+            edges = _edges(self._levels)
+            bar.set_ticks(
+                list((edges[1:] + edges[:-1]) / 2), labels=[f"{x:.3g}" for x in self._levels]
+            )
             bar.minorticks_off()
+
+
+def _edges(levels: Array) -> Array:
+    return np.array([levels[0] / 2, *(levels[1:] + levels[:-1]) / 2, levels[-1] * 2])

@@ -90,8 +90,8 @@ class Quantity:
         return cls(array, tuple(map(AXES.index, axes)), label, runs[0].result.unit(array))
 
     def values(self, run: Run, frame: int) -> Array:
-        values = run.read(self.array, frame)[:, *self.index]
-        return values if values.ndim == 1 else np.linalg.norm(values.reshape(run.count, -1), axis=1)
+        values: Array = np.moveaxis(run.read(self.array, frame), 0, -1)[self.index]
+        return values if values.ndim == 1 else np.linalg.norm(values.reshape(-1, run.count), axis=0)
 
 
 @attrs.frozen

@@ -15,8 +15,9 @@ import rupta
 from rupta import Array, Mask
 from rupta_plugins._plots import _style
 from rupta_plugins._plots._cells import Cells, is_grid
+from rupta_plugins._plots._panels import Panels
 from rupta_plugins._plots._style import Unit
-from rupta_plugins._plots._views import Oblique, panels, views_of
+from rupta_plugins._plots._views import Oblique, views_of
 
 _MOST_SPACINGS = 5
 _SET_COLOURS = [colour for colour in _style.COLOURS if colour not in ("#000000", "#e69f00")]
@@ -47,7 +48,7 @@ def draw_setup(system: rupta.System, path: str | Path) -> None:
     ]
     with _style.styled():
         draw = _on_line if body.model.dimension == 1 else _in_views
-        figure = draw(cells, spacings, marks, outlines)
+        figure = draw(system.case.title, cells, spacings, marks, outlines)
         keys: list[Artist] = [
             Patch(color=layer.colour, linewidth=0, label=layer.label) for layer in spacings + marks
         ]
@@ -55,10 +56,7 @@ def draw_setup(system: rupta.System, path: str | Path) -> None:
         for name, load in system.case.loads.items():
             if load.on is None:
                 keys.append(Patch(color="none", label=f"load {name} on every point"))
-        figure.set_figheight(figure.get_figheight() + 0.1 * len(keys) + 0.2)
-        figure.set_figwidth(max(figure.get_figwidth(), 5))
-        figure.legend(handles=keys, loc="outside lower center", ncols=2)
-        figure.suptitle(system.case.title, wrap=True)
+        figure.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.48, 0), ncols=2)
         _style.save(figure, path)
 
 
@@ -92,7 +90,7 @@ def _marks(system: rupta.System) -> list[_Layer]:
 
 def _spacings(spacing: Array) -> list[_Layer]:
     """A grey for each spacing, or for each range of them; the finer, the darker."""
-    unit = Unit.fitting("m", [10 * spacing.max()])
+    unit = Unit.fitting("m", [20 * spacing.max()])
     _, group = np.unique((spacing / unit.size).astype(np.float16), return_inverse=True)
     if group.max() >= _MOST_SPACINGS:
         edges = np.geomspace(spacing.min(), spacing.max(), _MOST_SPACINGS + 1)
@@ -109,17 +107,17 @@ def _spacings(spacing: Array) -> list[_Layer]:
 
 
 def _in_views(
-    cells: Cells, spacings: list[_Layer], marks: list[_Layer], outlines: list[Array]
+    title: str, cells: Cells, spacings: list[_Layer], marks: list[_Layer], outlines: list[Array]
 ) -> Figure:
     bounds = cells.bounds()
     views = views_of(bounds, bounds.mean(axis=0), 1.2e6)
-    figure, (row,) = panels([views], columns=1, spare=0)
+    panels = Panels([views], 1, title)
     greys = np.empty((len(cells.spacing), 4))
     for layer in spacings:
         greys[layer.members] = layer.colour
     # One layer of a fine grid would be too thin to see.
     bold = attrs.evolve(cells, spacing=cells.spacing.clip(np.ptp(bounds, axis=0).max() / 400))
-    for view, axes in zip(views, row, strict=True):
+    for view, axes in zip(views, panels.axes[0], strict=True):
         view.draw(axes, cells, greys)
         for _, members, colour in sorted(marks, key=lambda mark: -mark.members.sum()):
             view.draw(axes, bold[members], np.tile(colour, (members.sum(), 1)), cells[members])
@@ -128,11 +126,11 @@ def _in_views(
             axes.plot(*view.project(line).T, color="black", linewidth=1)
         view.dress(axes)
         axes.set_title(view.title)
-    return figure
+    return panels.figure
 
 
 def _on_line(
-    cells: Cells, spacings: list[_Layer], marks: list[_Layer], outlines: list[Array]
+    title: str, cells: Cells, spacings: list[_Layer], marks: list[_Layer], outlines: list[Array]
 ) -> Figure:
     """The body as a bar, with a row below it for each set."""
     figure = Figure(figsize=(_style.WIDTH, 1.3 + 0.2 * len(marks)), layout="constrained")
@@ -148,6 +146,6 @@ def _on_line(
         axes.barh(-row, (ends - starts) / unit.size, left=starts / unit.size, color=colour)
     for corners in outlines:
         axes.vlines(corners[:, 0] / unit.size, -0.5, 0.5, color="black")
-    axes.set(xlabel=unit.label("x"), yticks=[], xlim=bounds[:, 0] / unit.size)
+    axes.set(xlabel=unit.label("x"), title=title, yticks=[], xlim=bounds[:, 0] / unit.size)
     axes.spines[["left", "top", "right"]].set_visible(False)
     return figure

@@ -72,8 +72,11 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _STYLE])
 
 
-def colour(number: int) -> str:
-    return COLOURS[number % len(COLOURS)]
+def colours(count: int) -> list[Any]:
+    """So many colours, no two alike."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
 def dashes(number: int) -> Any:

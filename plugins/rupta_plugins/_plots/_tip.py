@@ -1,5 +1,6 @@
 """The tip of a growing crack: where it is in each frame, and how fast it moves."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -79,7 +80,7 @@ def _figure(request: Request, paths: list[Curve], speeds: list[Curve], plane: li
     else:
         figure = Figure(figsize=(WIDTH, 3.2 + 5 * height / width), layout="constrained")
         place, pace = figure.subplots(2, height_ratios=(5 * height / width, 1.9))
-    figure.suptitle(request.title, wrap=True)
+    figure.suptitle(textwrap.fill(request.title, 80))
     unit = Unit.fitting("m", [box])
     draw_curves(place, request, paths, unit, unit)
     clock, _ = chart(pace, request, speeds, ("time", "s"), ("tip speed", "m/s"))

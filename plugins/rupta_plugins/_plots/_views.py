@@ -3,20 +3,18 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import attrs
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from rupta import Array, Indices
 from rupta_plugins._plots._cells import NOTHING, Cells, flat_image, solid_image
 from rupta_plugins._plots._request import AXES
-from rupta_plugins._plots._style import WIDTH, Unit
+from rupta_plugins._plots._style import Unit
 
 _FLATTEST = 8  # a longer body is drawn thicker than it is
-_MARGIN = 0.7  # inches for the labels and the title of a panel
 
 
 class View(ABC):
@@ -110,11 +108,11 @@ class Oblique(View):
         return solid_image(seen, self._CAMERA, self._shape)
 
     def project(self, position: Array) -> Array:
-        return position @ self._CAMERA[:2].T / self.unit.size
+        return np.asarray(position @ self._CAMERA[:2].T / self.unit.size)
 
     def dress(self, axes: Axes) -> None:
         """The box around the body, with the range of each axis on one of its edges."""
-        labelled = {
+        labelled: dict[tuple[int, tuple[int, ...]], tuple[int, int]] = {
             (0, (0, 0, 0)): (-2, -4),
             (1, (1, 0, 0)): (3, -4),
             (2, (0, 0, 0)): (-3, 0),
@@ -127,7 +125,7 @@ class Oblique(View):
             line = self.project(ends)
             axes.plot(*line.T, color="0.6", linewidth=0.5, zorder=-1)
             if (axis, corner) in labelled:
-                low, high = (f"{x / self.unit.size:.4g}" for x in ends[:, axis].round(12) + 0)
+                low, high = (f"{round(x / self.unit.size, 2) + 0:.4g}" for x in ends[:, axis])
                 run, rise = line[1] - line[0]
                 axes.annotate(
                     f"{AXES[axis]}: {low} to {high} {self.unit.name}".replace("-", "−"),
@@ -145,40 +143,13 @@ class Oblique(View):
         axes.set_axis_off()
 
 
-def views_of(bounds: Array, centre: Array, pixels: float) -> list[View]:
-    """The plane of a 2-D body; or a 3-D one from above, and cut across its two thinnest ways."""
+def views_of(bounds: Array, centre: Array, pixels: float, cut: Collection[int] = ()) -> list[View]:
+    """The plane of a 2-D body; or a 3-D one from above, with two sections through `centre`.
+
+    The sections lie across the axes in `cut`, and else across those where the body is thinnest.
+    """
     if len(centre) == 2:
         return [Plane(bounds, pixels)]
     span = bounds[1] - bounds[0]
-    normals = sorted((2, 1, 0), key=lambda axis: round(span[axis] / span.max(), 1))[:2]
+    normals = sorted((2, 1, 0), key=lambda k: (k not in cut, round(span[k] / span.max(), 1)))[:2]
     return [Oblique(bounds, pixels), *(Plane(bounds, pixels, axis, centre) for axis in normals)]
-
-
-def panels(
-    groups: Sequence[Sequence[View]], columns: int, spare: float
-) -> tuple[Figure, list[list[Axes]]]:
-    """A figure with axes for each view, and `spare` inches of width for a colour bar.
-
-    Single views fill `columns`. The views of a 3-D body take a row, the sections on its right.
-    """
-    if len(groups[0]) > 1:
-        return _solid_panels(groups, spare)
-    rows, aspect = math.ceil(len(groups) / columns), max(view.aspect for (view,) in groups)
-    width = min((WIDTH - spare) / columns - _MARGIN, (4.2 if rows == 1 else 2.8) / aspect)
-    size = (columns * (width + _MARGIN) + spare, rows * (width * aspect + _MARGIN) + 0.35)
-    figure = Figure(figsize=(max(size[0], 3.5), size[1]), layout="constrained")
-    return figure, [[figure.add_subplot(rows, columns, k + 1)] for k in range(len(groups))]
-
-
-def _solid_panels(
-    groups: Sequence[Sequence[View]], spare: float
-) -> tuple[Figure, list[list[Axes]]]:
-    width = 0.45 * (WIDTH + 1 - spare) - _MARGIN
-    heights = [min(width * view.aspect, 2.0) for group in groups for view in group[1:]]
-    size = (WIDTH + 1, sum(heights) + _MARGIN * len(heights) + 0.35)
-    figure = Figure(figsize=size, layout="constrained")
-    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=(1.5, 1))
-    return figure, [
-        [figure.add_subplot(place) for place in (grid[k : k + 2, 0], grid[k, 1], grid[k + 1, 1])]
-        for k in range(0, len(heights), 2)
-    ]
