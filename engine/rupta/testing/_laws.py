@@ -1,0 +1,147 @@
+"""The check of a constitutive law."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rupta._arrays import Array
+from rupta._contracts.material import Law
+from rupta._contracts.model import Bonds
+from rupta._kernel.loop import TRIAL
+from rupta._motion.system import System
+from rupta.testing import _bonds
+from rupta.testing._clouds import Cloud
+from rupta.testing._trials import (
+    broken,
+    conduct,
+    mechanical_energy,
+    moved_rigidly,
+    require,
+    rough,
+    springs,
+)
+
+#: From below a brittle material's strength to a rubber's stretch, swinging to and fro.
+_AMPLITUDES = (1e-4, 3e-4, -1e-3, -3e-3, 1e-2, 3e-2, -0.1)
+
+
+def check_law(law: Law, *bodies: str | Cloud) -> None:
+    """Check a law, with or without history, pairwise or state-based, for stretches up to 0.25.
+
+    A bond and its reverse agree; rigid motion changes nothing; the forces conserve momentum and
+    are minus the gradient of the energy; nothing heals; the critical step is stable.
+    """
+    __tracebackhide__ = True
+
+    def accepts(cloud: Cloud) -> None:
+        law.correction(cloud.model)
+        _constants(law, _bonds.sample_bonds(cloud))
+
+    trials = (_antisymmetry, _rest, _momentum, _gradient, _cycles, _rigid_motion, _stability)
+    conduct(law, Law, bodies, trials, accepts)
+
+
+def _constants(law: Law, bonds: Bonds) -> dict[str, Any]:
+    return {"stiffness": law.stiffness(bonds), **law.constants(bonds)}
+
+
+def _antisymmetry(law: Law, cloud: Cloud) -> None:
+    _bonds.antisymmetry(partial(_constants, law), cloud)
+
+
+def _rest(law: Law, cloud: Cloud) -> None:
+    _bonds.rest(System(cloud.case(law)), cloud)
+
+
+def _cycles(law: Law, cloud: Cloud) -> None:
+    _bonds.cycles(System(cloud.case(law)), cloud)
+
+
+def _strained(law: Law, cloud: Cloud) -> Iterator[tuple[System, float, str]]:
+    """One body, deformed at random ever further, so that it gathers history on the way."""
+    system = System(cloud.case(law))
+    for amplitude in _AMPLITUDES:
+        system.place(amplitude * rough(cloud))
+        where = f"at stretches of about {abs(amplitude):g}"
+        require(np.isfinite(system.internal_force()), f"{where} the force is not a number")
+        yield system, amplitude, where
+
+
+def _momentum(law: Law, cloud: Cloud) -> None:
+    for system, _, where in _strained(law, cloud):
+        force, place = system.internal_force(), cloud.position + system.displacement()
+        moments, scale = place.T @ force, 1e-10 * abs(force).sum()
+        net, torque = abs(force.sum(axis=0)).max(), abs(moments - moments.T).max()
+        require(
+            net <= scale and torque <= scale * abs(place).max(),
+            f"momentum is not conserved: {where} the internal forces add up to {net:.3g} N and a "
+            f"torque of {torque:.3g} N m, so a free body sets itself in motion",
+        )
+
+
+def _gradient(law: Law, cloud: Cloud) -> None:
+    for system, amplitude, where in _strained(law, cloud):
+        # A kink spoils a long step and rounding a short one, but a fault shows in all of them.
+        misses = [
+            _work_and_gain(system, share * amplitude * (rough(cloud) + rough(cloud, 1)))
+            for share in (1e-2, 1e-4, 1e-6)
+        ]
+        if judged := [miss for miss in misses if miss]:
+            work, gain, scale = min(judged, key=lambda miss: abs(miss[0] - miss[1]) / miss[2])
+            require(
+                abs(work - gain) <= 1e-4 * scale,
+                f"the force is not minus the gradient of the energy: {where} a small move takes "
+                f"{work:.4g} J of work, but the stored and the dissipated energy change by "
+                f"{gain:.4g} J ({np.divide(gain, work):.4g} times that)",
+            )
+
+
+def _work_and_gain(system: System, move: Array) -> tuple[float, float, float] | None:
+    """For a move: its work, the change of energy, and their scale. None if a bond broke."""
+    force, energy, count = system.internal_force(), mechanical_energy(system), broken(system)
+    system.place(system.displacement() + move)
+    works = -(force + system.internal_force()) * move / 2
+    gain = mechanical_energy(system) - energy
+    scale = abs(works).sum() + 1e-10 * abs(energy) + 1e-300
+    return (works.sum(), gain, scale) if broken(system) == count else None
+
+
+def _rigid_motion(law: Law, cloud: Cloud) -> None:
+    for system, _, where in _strained(law, cloud):
+        force = system.internal_force()
+        displacement, turn = moved_rigidly(cloud, system.displacement())
+        system.place(displacement)
+        change = abs(system.internal_force() - force @ turn).max()
+        noise = 1e-12 * springs(system).max() * abs(displacement).max()
+        require(
+            change <= 1e-7 * abs(force).max() + noise,
+            f"{where} a rigid motion changes the forces by {change / abs(force).max():.2%}; "
+            "`update` must leave the history alone when it gets the same stretch again",
+        )
+
+
+def _stability(law: Law, cloud: Cloud) -> None:
+    for system, amplitude, where in _strained(law, cloud):
+        stable, taken = 2 / _top_frequency(system, cloud, amplitude), system.critical_step().min()
+        require(
+            taken <= 1.01 * stable,
+            f"{where} the body is stiffer than `stiffness_bound` says: a step above {stable:.3g} s "
+            f"is unstable, but the critical step is taken to be {taken:.3g} s",
+        )
+
+
+def _top_frequency(system: System, cloud: Cloud, amplitude: float) -> float:
+    """From the tangent stiffness, by differences that leave history and bonds as they are."""
+    start, force, mass = system.displacement(), system.internal_force(), system.body.mass[:, None]
+    step = 1e-5 * abs(amplitude) * cloud.horizon.mean()
+    columns = []
+    for unit in np.eye(start.size):
+        system.place(start + step * unit.reshape(start.shape))
+        change = force - system._core.internal_force(TRIAL)
+        columns.append((change / np.sqrt(mass)).ravel() / step)
+    system.place(start)
+    tangent = np.array(columns) / np.sqrt(np.broadcast_to(mass, start.shape)).reshape(-1, 1)
+    require(np.isfinite(tangent), "the force stops being a number")
+    return float(np.sqrt(max(np.linalg.eigvalsh((tangent + tangent.T) / 2)[-1], 1e-300)))
