@@ -29,6 +29,7 @@ class Law(Plugin, ABC):
     - `share` makes the law state-based: `total`, the sum of weight × V(j) × `share` over the
       owner's intact bonds, can then be named by `force`, `energy` and `released`.
     - `released` is the energy that is freed when the bond breaks, if that is not `energy`.
+      The engine books the mean of its values at the `total` before and after the break.
     """
 
     hook: ClassVar[str] = "laws"

@@ -168,7 +168,16 @@ def _sweep_slots(slots: Slots, fan: bool, work: Any, tensions: Array) -> None:
                 failing &= exceeds(take(columns, BREAKABLE, 1), 0.0)
                 intact ^= failing
                 slots.intact[slot] = intact
-                _tally_breaks(tally, failing, bond, ends)
+                _tally_release(tally, failing, bond, ends)
+                directions = select(exceeds(back_weight, 0.0), 2.0, zeros(1) + 1.0)
+                tally[BROKEN] += total(select(failing, directions, 0.0))
+                if SUMMING:
+                    slots.marked[slot] = failing
+            if STATE_BASED and not SUMMING:
+                just_broken = slots.marked[np.uint64(slot)] & ~intact
+                if just_broken:
+                    slots.marked[slot] = 0
+                    _tally_release(tally, just_broken, bond, ends)
 
             if SUMMING:
                 part = select(intact, share(stretch, length, zeros(2), history, constants), 0.0)
@@ -221,15 +230,15 @@ def _fails(stretch: Any, length: Any, history: Any, constants: Any) -> Any:
     return by_law | criterion_breaks(stretch, length, zeros(1), stored, history, constants)
 
 
-def _tally_breaks(tally: Array, failing: int, bond: Any, ends: Any) -> None:
+def _tally_release(tally: Array, failing: int, bond: Any, ends: Any) -> None:
     stretch, length, history, constants = bond
     weight, near_total, back_weight, far_total = ends
     lost = dissipated(stretch, length, zeros(2), history, constants)
     forth = released(stretch, length, near_total, zeros(1), history, constants) + lost
     back = released(stretch, length, far_total, zeros(1), history, constants) + lost
-    tally[RELEASED] += total(select(failing, fma(weight, forth, back_weight * back), 0.0))
-    directions = select(exceeds(back_weight, 0.0), 2.0, zeros(1) + 1.0)
-    tally[BROKEN] += total(select(failing, directions, 0.0))
+    freed = total(select(failing, fma(weight, forth, back_weight * back), 0.0))
+    # A break changes the totals, so each pass books half: one with them before it, one after.
+    tally[RELEASED] += freed / 2 if STATE_BASED else freed
 
 
 def _tally_energies(tally: Array, intact: int, bond: Any, ends: Any) -> None:
