@@ -71,6 +71,12 @@ def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
     for name, interface in case.interfaces.items():
         if (twin := seen.setdefault(frozenset(interface.materials), name)) != name:
             raise InputError(f"'{twin}' joins the same materials", f"interfaces.{name}")
+        if hasattr(interface.law, "share"):
+            raise InputError(
+                "a state-based law holds for whole families, not for some of their bonds; "
+                "give it to a material, or use a bond-based law here",
+                f"interfaces.{name}.law",
+            )
         pair = [names.index(material) for material in interface.materials]
         for owner, other in (pair, pair[::-1]) if np.isfinite(horizons[pair]).all() else ():
             own = case.materials[names[owner]]
