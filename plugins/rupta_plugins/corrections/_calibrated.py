@@ -19,7 +19,7 @@ from rupta import Array, Indices
 #: The price of large coefficients. It decides where no exact fit exists, as at a corner.
 _RIDGE = 1e-4
 #: Before the final scaling, a weight stays within these bounds.
-_LOWEST, _HIGHEST = 0.01, 20.0
+_LOWEST, _HIGHEST = 0.01, 100.0
 _NEWTON_STEPS = 60
 
 
