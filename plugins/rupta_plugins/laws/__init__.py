@@ -1,12 +1,13 @@
 """Constitutive laws."""
 
 import rupta
+from rupta_plugins.laws._linear_solid import LinearSolid
 from rupta_plugins.laws._micro_elastic import MicroElastic
 from rupta_plugins.laws._softening import Softening
 
-__all__ = ["MicroElastic", "Softening"]
+__all__ = ["LinearSolid", "MicroElastic", "Softening"]
 
 
 @rupta.hookimpl
 def rupta_laws() -> dict[str, type]:
-    return {"micro-elastic": MicroElastic, "softening": Softening}
+    return {"micro-elastic": MicroElastic, "softening": Softening, "linear-solid": LinearSolid}
