@@ -1,11 +1,12 @@
 """Fracture criteria."""
 
 import rupta
+from rupta_plugins.criteria._critical_energy import CriticalEnergy
 from rupta_plugins.criteria._critical_stretch import CriticalStretch
 
-__all__ = ["CriticalStretch"]
+__all__ = ["CriticalEnergy", "CriticalStretch"]
 
 
 @rupta.hookimpl
 def rupta_criteria() -> dict[str, type]:
-    return {"critical-stretch": CriticalStretch}
+    return {"critical-stretch": CriticalStretch, "critical-energy": CriticalEnergy}
