@@ -45,7 +45,7 @@ class Finder:
 
     def __init__(self, case: Case, body: Body, alive: Mask, quantum: float) -> None:
         self.body, self.quantum = body, quantum
-        self._parts = list(case.parts)
+        self._parts, self._growing = list(case.parts), bool(case.adapt)
         bodies = [part.body for part in case.parts.values()]
         self._body_of_part = np.array([bodies.index(name) for name in bodies])
         self.no_fail = np.zeros(len(alive), bool)
@@ -70,6 +70,9 @@ class Finder:
         inside = not len(others) or 0 <= others.min() <= others.max() < len(body.position)
         if len(offsets) != len(points) + 1 or offsets[-1] != len(others) or not inside:
             raise InputError("the search returned lists that do not fit", "model.neighbours")
+        if self._growing:
+            # A search's order depends on distant points, which a resumed run has more of.
+            _sort_families(offsets, others)
         kind, (owner, other), steps, signature = _classify(
             body.position, species, points.astype(np.int32), offsets, others, 1 / self.quantum
         )
@@ -111,7 +114,8 @@ def some_of(bonds: FamilyBonds, chosen: Mask | Indices) -> FamilyBonds:
 
 def quantum_for(body: Body) -> float:
     """Differences of position below this are rounding."""
-    return float(2.0 ** np.ceil(np.log2(max(abs(body.position).max(initial=0), 1e-300)) - 42))
+    roots = body.position[: body.root.max(initial=-1) + 1]  # the same after refinement
+    return float(2.0 ** np.ceil(np.log2(max(abs(roots).max(initial=0), 1e-300)) - 42))
 
 
 def mixed(hashes: Hashes, columns: Iterable[NDArray[Any]]) -> Hashes:
@@ -133,6 +137,17 @@ def _mix(state: np.uint64, value: np.uint64) -> np.uint64:
 def _mix_all(hashes: Hashes, values: Hashes) -> None:
     for k in range(len(hashes)):
         hashes[k] = _mix(hashes[k] + np.uint64(1), values[k])
+
+
+@compiled
+def _sort_families(offsets: Indices, others: Indices) -> None:
+    for k in range(len(offsets) - 1):
+        for bond in range(offsets[k] + 1, offsets[k + 1]):  # by insertion: they are nearly in order
+            other, place = others[bond], bond
+            while place > offsets[k] and others[place - 1] > other:
+                others[place] = others[place - 1]
+                place -= 1
+            others[place] = other
 
 
 @compiled

@@ -32,7 +32,7 @@ class Network:
         self.variables = max(len(kernel.history) for kernel in self.kernels)
         self.patches: list[Patch] = []
         self.family_volume = np.zeros(0)
-        self._weights = Weights(case)
+        self.weights = Weights(case)
         self._quantum, self._axis = quantum_for(body), patches.row_axis(body)
 
     def build(self, body: Body, grid: Indices, chunks: list[Indices] | None = None) -> list[Patch]:
@@ -44,22 +44,23 @@ class Network:
             for patch in self.patches:
                 free[patch.points] = False
             each_grid = (np.flatnonzero(free & (grid == k)) for k in np.unique(grid[free]))
-            cuts = (patches.cut(body, some.astype(np.int32), self._axis) for some in each_grid)
+            shape = (self._axis, bool(self._case.adapt))
+            cuts = (patches.cut(body, some.astype(np.int32), *shape) for some in each_grid)
             chunks = [chunk for cut in cuts for chunk in cut]
         finder = Finder(
             self._case, body, body.owned | (body.rank != self._team.rank), self._quantum
         )
-        self._weights.fit(finder, chunks)
+        self.weights.fit(finder, chunks)
         rules = (self.rules, self.kernels, self._choice)
         builder = Builder(
-            self._case, finder, *rules, self._weights, grid, self._axis, self.family_volume
+            self._case, finder, *rules, self.weights, grid, self._axis, self.family_volume
         )
         count, available = sum(map(len, chunks)), _memory.available_bytes(self._team)
         built: list[Patch] = []
         done = size = 0
         pool = ThreadPoolExecutor(self._threads)
         try:
-            for patch in pool.map(builder.patch, chunks):
+            for patch in (pool.map if self._threads > 1 else map)(builder.patch, chunks):
                 built.append(patch)
                 done, size = done + len(patch.points), size + _size(patch)
                 needed = count * (size / done + _memory.BYTES_PER_POINT)
@@ -76,11 +77,11 @@ class Network:
         firsts = [patch.points[0] for patch in self.patches]
         pairs = set(zip(old_grid[firsts].tolist(), grid[firsts].tolist(), strict=True))
         regrouped = any(len(set(side)) < len(pairs) for side in zip(*pairs, strict=True))
-        # A fitted weight depends on a whole family, and a merged bond holds its reverse's weight.
-        hops = 2.001 if self._weights.fitted else 1.001
 
         def altered(patch: Patch) -> bool:
-            reach = hops * body.horizon[patch.points].max()
+            reach = 1.001 * body.horizon[patch.points].max()
+            if self.weights.fitted:  # the kind of a bond depends on its other end's family too
+                reach += max((body.horizon[t.points].max() for t in tiles_of([patch])), default=0)
             gap = np.maximum(np.maximum(patch.box[0] - position, position - patch.box[1]), 0)
             split = (grid[patch.points] != grid[patch.points[0]]).any()
             return bool(split or np.einsum("ij,ij->i", gap, gap).min() <= reach**2)

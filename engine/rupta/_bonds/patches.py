@@ -15,16 +15,19 @@ _MOST_BONDS = 2_000_000
 #: Patches are this much longer along their rows, so that few lanes are lost at the ends.
 _ELONGATION = 8
 _SHORTEST_ROW = 24
+#: Under adaptive refinement patches are small and stout, so that a split rebuilds little.
+_GROWING_POINTS, _GROWING_ELONGATION = 1024, 2
 
 
 def row_axis(body: Body) -> int:
     """The axis along which rows run: that of the input order if it is long, to read in order."""
     if len(body.position) < 2:
         return 0
-    extent = np.array([np.ptp(x) for x in body.position.T])
-    moves = np.count_nonzero(np.diff(body.position[:1000], axis=0), axis=0)
-    axis = int(np.argmax(moves))
-    return axis if extent[axis] >= _SHORTEST_ROW * body.spacing.min() else int(np.argmax(extent))
+    roots = slice(body.root.max() + 1)  # so that a resumed run, with its children, agrees
+    position, spacing = body.position[roots], body.spacing[roots]
+    extent = np.array([np.ptp(x) for x in position.T])
+    axis = int(np.argmax(np.count_nonzero(np.diff(position[:1000], axis=0), axis=0)))
+    return axis if extent[axis] >= _SHORTEST_ROW * spacing.min() else int(np.argmax(extent))
 
 
 def in_row_order(position: Array, points: Indices, axis: int, quantum: float) -> Indices:
@@ -33,7 +36,7 @@ def in_row_order(position: Array, points: Indices, axis: int, quantum: float) ->
     return points[np.lexsort([cells[:, axis], *others])]
 
 
-def cut(body: Body, points: Indices, axis: int) -> Iterator[Indices]:
+def cut(body: Body, points: Indices, axis: int, growing: bool) -> Iterator[Indices]:
     """Halve a set of points again and again, into patches of nearly equal size."""
     dimension = body.model.dimension
     ratio = (body.horizon[points] / body.spacing[points]).mean()
@@ -41,6 +44,8 @@ def cut(body: Body, points: Indices, axis: int) -> Iterator[Indices]:
     wanted = np.clip(np.count_nonzero(body.owned) / _PATCHES_WANTED, _FEWEST_POINTS, _MOST_POINTS)
     size = max(8, min(1.4 * wanted, _MOST_BONDS / family))
     scale = np.where(np.arange(dimension) == axis, 1 / _ELONGATION, 1)
+    if growing:
+        size, scale = min(size, _GROWING_POINTS), np.maximum(scale, 1 / _GROWING_ELONGATION)
     yield from _halve(body.position, points, scale, int(np.ceil(np.log2(len(points) / size))))
 
 

@@ -26,10 +26,14 @@ class BondStates:
     tension: Array
 
 
-def read(tile: Tile, slots: Slots, bits: Bits, tensions: Array | None = None) -> BondStates:
+def read(
+    tile: Tile, slots: Slots, bits: Bits, tensions: Array | None = None, near: Mask | None = None
+) -> BondStates:
     """The bonds behind the set bits; one that stands for its reverse too appears twice."""
     place, owner, other, weights = unpack(tile, slots, bits)
-    both = np.flatnonzero(weights[BACK_WEIGHT])
+    kept = slice(None) if near is None else np.flatnonzero(near[owner] | near[other])
+    place, owner, other = place[kept], owner[kept], other[kept]
+    both = np.flatnonzero(weights[BACK_WEIGHT][kept])
     direction = np.repeat([0, 1], [len(place), len(both)])
     slot, lane = np.divmod(np.append(place, place[both]), WIDTH)
     intact, uncut = ((mask[slot] >> lane & 1).astype(bool) for mask in (slots.intact, slots.uncut))

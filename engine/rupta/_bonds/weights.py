@@ -21,7 +21,7 @@ class Weights:
         )
         #: A hash of each point's family, which tells its parameters.
         self.family: Hashes = np.zeros(0, np.uint64)
-        self._parameters: dict[int, Array] = {}
+        self.parameters: dict[int, Array] = {}
 
     def fit(self, finder: Finder, chunks: list[Indices]) -> None:
         """Fit the families of these points. It runs in order, so that threads cannot matter."""
@@ -33,14 +33,14 @@ class Weights:
             )
             self.family[points] = np.diff(running[found.offsets]) + finder.species[points]
             codes, first = np.unique(self.family[points], return_index=True)
-            fresh = first[[code not in self._parameters for code in codes.tolist()]]
+            fresh = first[[code not in self.parameters for code in codes.tolist()]]
             for material, correction in enumerate(self._corrections):
                 chosen = fresh[finder.body.material[points[fresh]] == material]
                 if correction and len(chosen):
                     with located("model.correction"):
                         rows = correction.fit(*_members(found, chosen))
                     codes = self.family[points[chosen]]
-                    self._parameters.update(zip(codes.tolist(), rows, strict=True))
+                    self.parameters.update(zip(codes.tolist(), rows, strict=True))
 
     def of(self, bonds: FamilyBonds, owner: Indices, material: Indices) -> Array:
         weights = np.ones(len(owner))
@@ -49,7 +49,7 @@ class Weights:
                 parameters = np.empty((np.count_nonzero(chosen), 0))
                 if self.fitted:
                     codes, row = np.unique(self.family[owner[chosen]], return_inverse=True)
-                    parameters = np.array([self._parameters[code] for code in codes.tolist()])[row]
+                    parameters = np.array([self.parameters[code] for code in codes.tolist()])[row]
                 with located("model.correction"):
                     weights[chosen] = correction.weights(some_of(bonds, chosen), parameters)
                     if not np.all((weights > 0) & (weights < np.inf)):

@@ -33,6 +33,7 @@ class Core:
         threads: int | None,
         every: float,
         chunks: list[Indices] | None = None,
+        fits: dict[int, Array] | None = None,
     ) -> None:
         self.case, self.body, self.team = case, body, team
         self.threads = min(threads or team.threads(), numba.config.NUMBA_NUM_THREADS)
@@ -41,6 +42,7 @@ class Core:
         self.ledger = Ledger()
         self.grid = grids.grid_numbers(case, body, team)
         self.network = Network(case, body, team, self.threads)
+        self.network.weights.parameters |= fits or {}
         self.network.build(body, self.grid, chunks)
         self.state = State(body)
         self.groups: list[ForceGroup] = []

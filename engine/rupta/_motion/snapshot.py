@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from rupta._arrays import Indices
+from rupta._arrays import Array, Indices
 from rupta._body import Body, with_children
 from rupta._bonds import states
 from rupta._bonds.network import tiles_of
@@ -58,13 +58,20 @@ def take(core: Core) -> tuple[dict[str, Any], dict[str, Table]]:
         lineage = {"root": body.root, "patch": patch, "family_volume": network.family_volume}
         tables["growth"] = {"point": body.number, **lineage}
         tables["growth"] |= {name: getattr(body, name) for name in _GEOMETRY}
+        # A fit, too, has the rounding of the first family of its sort, which may be gone by now.
+        fits = network.weights.parameters
+        tables["fits"] = {
+            "family": np.array([*fits], np.uint64),
+            "end": np.cumsum([len(row) for row in fits.values()], dtype=int),
+            "parameters": np.concatenate([np.zeros(0), *fits.values()]),
+        }
     return {"time": state.time, "ledger": ledger, "grown": bool(core.case.adapt)}, tables
 
 
-def regrown(body: Body, source: Source) -> tuple[Body, list[Indices] | None]:
-    """The body with the points that refinement had added, and its patches."""
+def regrown(body: Body, source: Source) -> tuple[Body, list[Indices] | None, dict[int, Array]]:
+    """The body with the points that refinement had added, its patches and its fitted weights."""
     if not source.values["grown"]:
-        return body, None
+        return body, None, {}
     grown = source.table("growth")
     children = {name: grown[name][body.count :] for name in _GEOMETRY}
     unused = np.zeros(0)
@@ -72,7 +79,9 @@ def regrown(body: Body, source: Source) -> tuple[Body, list[Indices] | None]:
     body = attrs.evolve(with_children(body, split), owned=grown["patch"] >= 0)
     order = np.argsort(grown["patch"], kind="stable").astype(np.int32)
     starts = np.searchsorted(grown["patch"][order], np.arange(grown["patch"].max() + 1))
-    return body, list(np.split(order, starts)[1:])
+    fits = source.table("fits")
+    rows = zip(fits["family"].tolist(), np.split(fits["parameters"], fits["end"])[:-1], strict=True)
+    return body, list(np.split(order, starts)[1:]), dict(rows)
 
 
 def restore(core: Core, source: Source, contact: Callable[[], Potential | None]) -> None:

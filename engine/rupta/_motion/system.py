@@ -46,8 +46,8 @@ class System:
             asked = case.output.every
             every = _saved.values["every"] if _saved else case.integrator.frame_interval(asked)
             if _saved and _saved.files:
-                body, chunks = snapshot.regrown(body, _saved)
-                self._core = Core(case, body, team, threads, every, chunks)
+                body, chunks, fits = snapshot.regrown(body, _saved)
+                self._core = Core(case, body, team, threads, every, chunks, fits)
                 snapshot.restore(self._core, _saved, self._contact)
                 return
             self._core = core = Core(case, body, team, threads, every)
