@@ -20,7 +20,7 @@ import rupta
     "--through",
     multiple=True,
     metavar="AXIS=PLACE",
-    help="Where profiles and 3-D sections lie, as in y=5mm [the middle].",
+    help="Where profiles and 3-D sections lie, as in y=5mm [the centroid].",
 )
 @click.option(
     "--displaced", type=float, metavar="FACTOR", help="Move points by this × their displacement."

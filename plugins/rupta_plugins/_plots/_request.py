@@ -33,10 +33,17 @@ class Run:
     @cached_property
     def cells(self) -> Cells:
         """All points that ever lived, in the reference state."""
-        first = self.living(0) if stored.fields(self.result) else slice(None)
-        return Cells(
-            self.position, self.spacing, is_grid(self.position[first], self.spacing[first])
-        )
+        on_grid = is_grid(self.position[self._first], self.spacing[self._first])
+        return Cells(self.position, self.spacing, on_grid)
+
+    @cached_property
+    def centroid(self) -> Array:
+        volume = self.result["volume"][self._first]
+        return np.asarray(volume @ self.position[self._first] / volume.sum())
+
+    @cached_property
+    def _first(self) -> Mask:
+        return self.living(0) if stored.fields(self.result) else np.ones(self.count, bool)
 
     def living(self, frame: int) -> Mask:
         return stored.living(self.result, frame, self.count)
@@ -157,7 +164,7 @@ class Request:
                     f"choose a place from {low[axis]:g} to {high[axis]:g} m",
                     "--through",
                 )
-        return np.array([self.through.get(*middle) for middle in enumerate((low + high) / 2)])
+        return np.array([self.through.get(*middle) for middle in enumerate(run.centroid)])
 
 
 def _labels(results: Sequence[rupta.Result]) -> list[str]:
