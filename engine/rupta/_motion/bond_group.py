@@ -54,7 +54,6 @@ class _Batch:
         self.shares = np.searchsorted(middles, np.linspace(0, 1, min(threads, len(tiles)) + 1))
         self.scratch = np.zeros((threads, (kernel.dimension + 1) * max(map(extent, tiles))))
         self.tallies = np.zeros((len(tiles), 8))  # a cache line each
-        self.totals = _NOTHING
 
 
 class BondGroup(ForceGroup):
@@ -91,17 +90,16 @@ class BondGroup(ForceGroup):
         self._ghosts = _sources(behind, self._halo.ghosts, len(body.owned))
         self._buffer = np.zeros((len(state.axes), len(behind)))
         self._received = self._buffer[:, size:].T
-        for batch in self._batches:
-            if batch.kernel.state_based:
-                batch.totals = np.zeros(len(body.owned))
+        self._summed = [batch for batch in self._batches if batch.kernel.state_based]
+        self._totals = np.zeros(len(body.owned)) if self._summed else _NOTHING
 
     def evaluate(self, mode: int) -> None:
         state, halo = self._state, self._halo
         if halo.active:
             state.anchor[halo.ghosts] = halo.share(state.displacement(halo.lent))
+        if self._summed:
+            self._sum_totals(mode)
         for batch in self._batches:
-            if batch.kernel.state_based:
-                self._sum_totals(batch, mode)
             # After a first pass that has moved the bonds on, the second must leave them alone.
             settled = batch.kernel.state_based and mode == loop.COMMIT
             self._sweep(batch, batch.kernel.sweep, self._buffer, loop.FROZEN if settled else mode)
@@ -110,11 +108,13 @@ class BondGroup(ForceGroup):
         if mode <= loop.TRIAL:
             self._ledger.evaluations += self.potentials
 
-    def _sum_totals(self, batch: _Batch, mode: int) -> None:
+    def _sum_totals(self, mode: int) -> None:
+        """Over all batches: an interface's criterion puts part of a family into another kernel."""
         sums = np.zeros((1, self._buffer.shape[1]))
-        self._sweep(batch, batch.kernel.summing_sweep, sums, mode)
+        for batch in self._summed:
+            self._sweep(batch, batch.kernel.summing_sweep, sums, mode)
         points, *sources = self._own
-        batch.totals[points] = _add_up(sums, *sources)[:, 0] / self._volume[points]
+        self._totals[points] = _add_up(sums, *sources)[:, 0] / self._volume[points]
 
     def _sweep(
         self,
@@ -133,7 +133,7 @@ class BondGroup(ForceGroup):
             batch.offsets,
             state.motion,
             state.elapsed,
-            batch.totals,
+            self._totals,
             batch.scratch,
             output,
             batch.tallies,
