@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 class Potential(Protocol):
-    """A potential beside the bonds. What it returns depends on the system's state alone."""
+    """A potential beside the bonds. What it returns depends on the system's state alone.
+
+    It may read `displacement` and `follow_breaks`, but nothing that evaluates forces.
+    """
 
     #: For each point, the sum of the springs (N/m) that it can put on it; this limits the step.
     stiffness: Array
@@ -47,7 +50,8 @@ class Split:
 
     A new bond takes the state of the bond between the parents of its ends. `severed(owner,
     other)`, if given, marks further new bonds as broken at no cost; it gets point numbers,
-    in which these children follow the present points.
+    in which these children follow the present points. The engine then shifts the points nearby a
+    little, towards the forces that they had before, keeping the momenta as they are given here.
     """
 
     parent: Indices
@@ -66,11 +70,18 @@ class Adaptation(Plugin, ABC):
 
     hook: ClassVar[str] = "adaptations"
 
-    interval: int = key("steps of the coarsest grid between looks", 4, at_least=1)
+    interval: int = key(
+        "steps of the coarsest grid between looks, or 4 times as many of the finest if sooner",
+        8,
+        at_least=1,
+    )
 
     @abstractmethod
     def split(self, system: "System") -> Split | None:
-        """What to split now. It is asked again until it returns None, and keeps no state."""
+        """What to split now, at the start or after an interval.
+
+        It is asked again until it returns None, and keeps no state, so that a run can resume.
+        """
 
 
 @attrs.frozen
@@ -83,7 +94,10 @@ class Probe(Plugin, ABC):
     units: ClassVar[Mapping[str, str]] = {}
 
     every: float | None = key(
-        "time between samples; else a twentieth of `output.every`", None, unit="s", above=0
+        "time between samples; else a twentieth of `output.every`, or one static increment",
+        None,
+        unit="s",
+        above=0,
     )
 
     @abstractmethod

@@ -54,6 +54,11 @@ class _Batch:
         self.shares = np.searchsorted(middles, np.linspace(0, 1, min(threads, len(tiles)) + 1))
         self.scratch = np.zeros((threads, (kernel.dimension + 1) * max(map(extent, tiles))))
         self.tallies = np.zeros((len(tiles), 8))  # a cache line each
+        self.booked = np.zeros(len(tiles))  # broken bonds that have left the tallies
+
+    def broken(self) -> Array:
+        """How many bonds each tile has lost since this batch was made."""
+        return self.booked + self.tallies[:, loop.BROKEN]
 
 
 class BondGroup(ForceGroup):
@@ -150,7 +155,7 @@ class BondGroup(ForceGroup):
 
     def add_force(self, force: Array) -> None:
         points, *sources = self._own
-        force[points] += _add_up(self._buffer, *sources)
+        _add_rows(force, points, _add_up(self._buffer, *sources))
 
     def book_breaks(self) -> None:
         """Move the tiles' tallies of broken bonds to the ledger, in an order that never varies."""
@@ -158,6 +163,7 @@ class BondGroup(ForceGroup):
             totals = batch.tallies.sum(axis=0)
             self._ledger.released += float(totals[loop.RELEASED])
             self._ledger.broken += int(totals[loop.BROKEN])
+            batch.booked = batch.broken()
             batch.tallies[:] = 0
 
     def inspect(self, amplify: float = 1.0) -> Array:
@@ -180,7 +186,7 @@ class BondGroup(ForceGroup):
                 alone = (1.0, np.array([k, k + 1]), tensions.ravel())
                 self._sweep(batch, batch.kernel.sweep, self._buffer, loop.INSPECT, *alone)
                 for slots, first in ((tile.rows, 0), (tile.fans, rows)):
-                    yield states.read(tile, slots, slots.present, tensions[first:])
+                    yield states.read(tile, slots, slots.present, tensions[first:], near)
 
 
 def _cost(tile: Tile) -> float:
@@ -228,6 +234,13 @@ def _add_up(buffer: Array, starts: Indices, sources: Indices) -> Array:
             for quantity in range(len(buffer)):
                 sums[k, quantity] += buffer[quantity, sources[source]]
     return sums
+
+
+@compiled
+def _add_rows(sums: Array, rows: Indices, values: Array) -> None:
+    for k in range(len(rows)):
+        for column in range(values.shape[1]):
+            sums[rows[k], column] += values[k, column]
 
 
 @threaded

@@ -1,0 +1,31 @@
+"""Tells which bonds have broken, at a cost that follows the news and not the size of the body."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from rupta._arrays import Indices
+from rupta._kernel.layout import unpack
+from rupta._motion.bond_group import BondGroup
+
+
+class Breaks:
+    def __init__(self, groups: Iterable[BondGroup]) -> None:
+        self._batches = [batch for group in groups for batch in group._batches]
+        self._counts = [np.full(len(batch.tiles), -1.0) for batch in self._batches]
+        self._known = [
+            [[tile.rows.present, tile.fans.present] for tile in batch.tiles]
+            for batch in self._batches
+        ]
+
+    def __call__(self) -> Indices:
+        pairs = [np.zeros((2, 0), np.int64)]
+        for batch, counts, known in zip(self._batches, self._counts, self._known, strict=True):
+            broken = batch.broken()
+            for k in (broken != counts).nonzero()[0]:
+                tile, counts[k] = batch.tiles[k], broken[k]
+                for sort, slots in enumerate((tile.rows, tile.fans)):
+                    if (news := known[k][sort] ^ slots.intact).any():
+                        pairs.append(np.array(unpack(tile, slots, news)[1:3]))
+                        known[k][sort] = slots.intact.copy()
+        return np.concatenate(pairs, axis=1)
