@@ -1,0 +1,104 @@
+import attrs
+import numpy as np
+
+import rupta
+from rupta import Array, Indices
+from rupta_plugins.contacts import _pairs
+from rupta_plugins.contacts._surface import in_chunks, on_surface
+
+#: In finest spacings: pairs this far from touching are listed, so that a list lasts many steps.
+_SKIN = 0.9
+
+
+@attrs.frozen
+class ShortRange(rupta.Contact):
+    """A frictionless spring between two points whose cells overlap, unless a bond joins them."""
+
+    firmness: float = rupta.key(
+        "the spring, as a multiple of the stiffness of one cell of the softer side", 0.5, above=0
+    )
+
+    def potential(self, system: rupta.System) -> rupta.Potential:
+        return _Repulsion(system, self.firmness)
+
+
+class _Repulsion:
+    """Acts between exposed points: those on a surface, and those that have lost a bond.
+
+    The list of near pairs holds every pair that can touch, and those that do are put in order
+    before they are summed. So no bit of the forces depends on when the list was made.
+    """
+
+    def __init__(self, system: rupta.System, scale: float) -> None:
+        self._system, self._neighbours = system, system.case.model.neighbours
+        self._alive = np.flatnonzero(system.body.owned)
+        self._local = np.cumsum(system.body.owned) - 1
+        self._cells = cells = _cells(system, self._alive, scale)
+        self._skin = _SKIN * float(cells.spacing.min())
+        self.stiffness = np.zeros(len(self._local))
+        self.stiffness[self._alive] = 2 * cells.area * cells.firmness  # pressed from both sides
+
+        self._breaks = system.follow_breaks()
+        self._broken: list[Indices] = [self._local[self._breaks()]]
+        exposed = on_surface(self._neighbours, cells.position, cells.spacing, cells.body)
+        exposed[self._broken[0]] = True
+        self._row = np.where(exposed, np.cumsum(exposed) - 1, -1)
+        self._watched = self._alive[exposed]
+        self._list_pairs()
+
+    def forces(self) -> tuple[Indices, Array]:
+        ends, force, _ = self._evaluate()
+        return self._alive[ends], force
+
+    def energy(self) -> float:
+        return self._evaluate()[2]
+
+    def _evaluate(self) -> tuple[Indices, Array, float]:
+        if (broken := self._breaks()).size:
+            self._add_broken(self._local[broken])
+        displacement = self._system.displacement(self._watched)
+        # A run that has blown up is for the engine to report.
+        if self._skin < _pairs.spread(displacement, self._watched_then) < np.inf:
+            self._list_pairs()
+        numbers = _pairs.touching(self._near, self._row, displacement, self._cells)
+        numbers.sort()
+        return _pairs.repel(numbers, self._row, displacement, self._cells)
+
+    def _list_pairs(self) -> None:
+        cells = self._cells
+        self._then = np.nan_to_num(self._system.displacement(self._alive), posinf=0, neginf=0)
+        self._watched_then = self._then[self._local[self._watched]]
+        self._place = cells.position + self._then
+        self._search = self._neighbours.index(self._place, cells.spacing + 1.01 * self._skin)
+        self._broken = [np.concatenate(self._broken, axis=1)]
+        self._near = self._near_pairs(self._broken[0], np.flatnonzero(self._row >= 0))
+
+    def _add_broken(self, broken: Indices) -> None:
+        """Extend the list as if these bonds had been broken when it was made."""
+        self._broken.append(broken)
+        fresh = np.unique(broken[self._row[broken] < 0])
+        if len(fresh):
+            self._row[fresh] = len(self._watched) + np.arange(len(fresh))
+            self._watched = np.append(self._watched, self._alive[fresh])
+            self._watched_then = np.concatenate([self._watched_then, self._then[fresh]])
+        self._near = np.concatenate([self._near, self._near_pairs(broken, fresh)], axis=1)
+
+    def _near_pairs(self, broken: Indices, exposed: Indices) -> Indices:
+        found = (_pairs.strangers(*one, self._cells) for one in in_chunks(self._search, exposed))
+        pairs = np.concatenate([broken, *found], axis=1)
+        return _pairs.within(pairs, self._place, self._cells.spacing, 1.01 * self._skin)
+
+
+def _cells(system: rupta.System, alive: Indices, scale: float) -> _pairs.Cells:
+    body, case = system.body, system.case
+    names = [part.body for part in case.parts.values()]
+    moduli = np.array([material.modulus for material in case.materials.values()])
+    spacing = body.spacing[alive]
+    return _pairs.Cells(
+        body.position[alive],
+        spacing,
+        body.horizon[alive],
+        np.array([names.index(name) for name in names])[body.part[alive]],
+        body.volume[alive] / spacing,
+        scale * moduli[body.material[alive]] / spacing,
+    )

@@ -1,0 +1,201 @@
+"""Short-range contact and rigid obstacles."""
+
+import numpy as np
+import pytest
+
+import rupta
+from support import assert_identical
+
+MODULUS, DENSITY, THICKNESS, MM = 70e9, 2500.0, 1e-3, 1e-3
+SPEED = (MODULUS / DENSITY) ** 0.5
+
+
+def block(low, high, body="body", spacing=1, **more):
+    """Sizes in mm."""
+    shape = {"type": "box", "min": np.multiply(low, MM), "max": np.multiply(high, MM)}
+    part = {"type": "grid", "shape": shape, "spacing": spacing * MM, "material": "glass"}
+    return part | {"body": body, **more}
+
+
+def case(parts, stretch=10.0, **tables):
+    law = {"type": "micro-elastic", "youngs_modulus": MODULUS}
+    fracture = {"type": "critical-stretch", "stretch": stretch}
+    defaults = {
+        "model": {"kind": "plane-stress", "thickness": THICKNESS},
+        "materials": {"glass": {"density": DENSITY, "law": law, "fracture": fracture}},
+        "contact": {"type": "short-range"},
+        "integrator": {"type": "vv", "end": 2e-5},
+    }
+    return rupta.Case(parts=parts, **defaults | tables)
+
+
+def throw(on, **velocity):
+    return {"type": "initial-velocity", "on": on, **velocity}
+
+
+def balance(result):
+    held = result["kinetic_energy"] + result["strain_energy"] + result["fracture_energy"]
+    return held - result["external_work"]
+
+
+def irregular():
+    rng = np.random.default_rng(1)
+    position = np.indices((14, 10)).reshape(2, -1).T + 0.5 + rng.uniform(-0.4, 0.4, (140, 2))
+    volume = rng.uniform(0.6, 1.4, 140) * MM**2 * THICKNESS
+    return {"type": "cloud", "position": position * MM, "volume": volume, "material": "glass"}
+
+
+BAND = {"band": {"type": "box", "min": [4 * MM, 3 * MM], "max": [10 * MM, 7 * MM]}}
+BODIES = {
+    "grid": block([0, 0], [14, 10]),
+    "refined": block([0, 0], [14, 10], refine={"band": 2}),
+    "irregular": irregular(),
+}
+
+
+@pytest.mark.parametrize("name", BODIES)
+def test_no_force_at_rest_even_on_cracks_and_on_bodies_that_touch(name):
+    parts = {"one": BODIES[name], "two": block([-4, 0], [0, 10], "other", 0.5)}
+    cracks = {"cut": {"points": [[0, 1.1 * MM], [14 * MM, 8.3 * MM]]}}
+    system = rupta.System(case(parts, sets=BAND, cracks=cracks))
+    system.place(displacement=[0.3, -0.7])
+    assert not system.internal_force().any()
+    assert system.totals()["strain_energy"] == 0
+
+
+@pytest.mark.parametrize("name", BODIES)
+def test_an_intact_body_is_no_stiffer(name):
+    forces = []
+    for contact in ("short-range", None):
+        system = rupta.System(case({"one": BODIES[name]}, sets=BAND, contact=contact))
+        system.place(displacement=-0.2 * system.body.position)
+        forces.append(system.internal_force())
+    np.testing.assert_array_equal(*forces)
+
+
+def squeezed():
+    """A fine block pushed into a coarse one, each moved as a whole."""
+    parts = {"coarse": block([0, 0], [6, 6], "a"), "fine": block([6, 1], [9, 4], "b", 0.5)}
+    system = rupta.System(case(parts))
+    return system, system.body.sets["fine"][:, None] * [-0.3 * MM, 0.1 * MM]
+
+
+def test_forces_and_energy_are_those_of_springs_between_all_overlapping_cells():
+    system, displacement = squeezed()
+    system.place(displacement)
+    place, fine = system.body.position + displacement, system.body.sets["fine"]
+    vector = place[fine][:, None] - place[~fine]
+    distance = np.linalg.norm(vector, axis=2)
+    overlap = np.maximum(0.75 * MM - distance, 0)
+    spring = 0.5 * (0.5 * MM * THICKNESS) * MODULUS / MM
+    pushes = (spring * overlap / distance)[..., None] * vector
+    assert np.count_nonzero(overlap) > 5
+    np.testing.assert_allclose(system.internal_force()[fine], pushes.sum(1), atol=1e-6)
+    np.testing.assert_allclose(system.internal_force()[~fine], -pushes.sum(0), atol=1e-6)
+    assert system.totals()["strain_energy"] == pytest.approx(spring * (overlap**2).sum() / 2)
+
+
+def test_contact_shortens_the_critical_step():
+    parts = {"one": BODIES["grid"]}
+    bare, armed = (rupta.System(case(parts, contact=one)) for one in (None, "short-range"))
+    added = 2 * armed.body.mass * (armed.critical_step() ** -2 - bare.critical_step() ** -2)
+    np.testing.assert_allclose(added, MODULUS * THICKNESS)
+
+
+def shattering(end, **tables):
+    """A fast block breaks a plate, and the pieces run into each other."""
+    parts = {
+        "plate": block([0, -12], [6, 12], refine={"spot": 1}),
+        "shot": block([-6, -1.7], [-1, 2.3], "shot"),
+    }
+    tables = {
+        "sets": {"spot": {"type": "box", "min": [0, -3 * MM], "max": [3 * MM, 3 * MM]}},
+        "loads": {"throw": throw("shot", x=400)},
+        "integrator": {"type": "avv", "end": end},
+        "output": {"every": 2e-6},
+    } | tables
+    return case(parts, stretch=0.01, **tables)
+
+
+def test_a_list_kept_through_fracture_gives_the_same_bits_as_a_fresh_one():
+    system = rupta.System(shattering(2e-5))
+    kept, pairs = system.case.contact.potential(system), 0
+    for time in np.linspace(0, 2e-5, 121)[1:]:
+        system.advance(time)
+        fresh = system.case.contact.potential(system).forces()
+        for one, other in zip(kept.forces(), fresh, strict=True):
+            np.testing.assert_array_equal(one, other)
+        pairs += len(fresh[0]) // 2
+    assert pairs > 1000
+    assert system.summary()["broken_bonds"] > 1000
+
+
+@pytest.mark.filterwarnings("ignore:.*fixed `stretch`")
+@pytest.mark.parametrize("adapt", [None, {"type": "stretch"}], ids=["fixed", "adaptive"])
+def test_a_resumed_run_is_identical(tmp_path, adapt):
+    whole = rupta.run(shattering(1.2e-5, adapt=adapt))
+    rupta.run(shattering(6e-6, adapt=adapt), tmp_path / "run.zarr")
+    resumed = rupta.run(shattering(1.2e-5, adapt=adapt), tmp_path / "run.zarr", resume=True)
+    assert_identical(whole, resumed)
+    momentum = whole["linear_momentum"]
+    np.testing.assert_allclose(momentum[-1], momentum[0], atol=1e-12 * momentum[0, 0])
+    # The plate has been struck, by the points that refinement made as well.
+    plate, last = whole["position"][:, 0] > 0, whole.frame(-1)
+    taken = DENSITY * np.nansum(whole["volume"][plate] * last["velocity"][plate, 0])
+    assert taken > 0.3 * momentum[0, 0]
+    assert np.isnan(last["damage"]).any() == bool(adapt)
+
+
+def test_contact_has_its_own_time_grid():
+    parts = {"one": block([-10, 0], [0, 4], "a"), "two": block([0.02, 0], [10.02, 4], "b")}
+    tables = {"loads": {"throw": throw("one", x=20)}, "output": {"every": 1e-6}}
+    integrator = {"type": "avv", "end": 1e-5, "step": 1e-7}
+    contact = {"type": "short-range", "step": 2.5e-8}
+    own = case(parts, integrator=integrator, contact=contact, **tables)
+    assert [group.step for group in rupta.System(own).groups] == [1e-7, 2.5e-8]
+    result = rupta.run(own)
+    np.testing.assert_allclose(balance(result), balance(result)[0], rtol=0.02)
+    assert result["velocity"][-1, result["position"][:, 0] > 0, 0].mean() > 16
+    with pytest.raises(rupta.InputError, match=r"contact\.step: .* asynchronous"):
+        rupta.System(case(parts, contact=contact))
+
+
+WALL = {"type": "rigid-plane", "point": [-0.02 * MM, 0], "normal": [2, 0]}
+
+
+def against(obstacle, **loads):
+    probes = {"wall": {"load": "wall"}}
+    parts = {"bar": block([0, -2], [30, 2])}
+    return case(parts, contact=None, loads={"wall": obstacle, **loads}, probes=probes)
+
+
+def test_a_bar_rebounds_from_a_rigid_plane_with_the_force_of_rod_theory():
+    result = rupta.run(against(WALL, throw=throw("bar", x=-10)))
+    momentum, wall = result["linear_momentum"][:, 0], result.probe("wall")
+    assert momentum[-1] == pytest.approx(-momentum[0], rel=0.05)
+    assert wall["impulse"][-1, 0] == pytest.approx(momentum[-1] - momentum[0], rel=1e-12)
+    plateau = np.median(wall["reaction"][wall["reaction"][:, 0] > 0, 0])
+    assert plateau == pytest.approx(DENSITY * SPEED * 10 * 4 * MM * THICKNESS, rel=0.2)
+    np.testing.assert_allclose(balance(result), balance(result)[0], rtol=0.01)
+
+
+def test_a_moving_sphere_throws_a_bar_off_at_twice_its_speed():
+    punch = {"type": "rigid-sphere", "centre": ["= -0.5 + 10 * t", 0], "radius": 0.5}
+    result = rupta.run(against(punch))
+    assert result["velocity"][-1, :, 0].mean() == pytest.approx(20, rel=0.05)
+    assert abs(balance(result)).max() < 0.01 * result["external_work"].max()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"normal": [-1, 0]}, r"loads\.wall: the point at .* starts inside"),
+        ({"normal": [0, 0]}, r"loads\.wall\.normal: give a direction"),
+        ({"normal": [1, 0, 0]}, r"loads\.wall\.normal: .*2-D"),
+        ({"point": [0]}, r"loads\.wall\.point: a 2-D model needs 2 coordinates"),
+        ({"point": ["= -x", 0]}, r"loads\.wall.*uses x"),
+    ],
+)
+def test_a_wrong_obstacle_is_refused(changes, message):
+    with pytest.raises(rupta.InputError, match=message):
+        rupta.System(against(WALL | changes))
