@@ -55,7 +55,8 @@ class Equilibrium:
 
     def displace(self, change: Array) -> None:
         """Add to the displacements."""
-        self._core.state.anchor += change
+        for axis in self._core.state.axes:  # numpy is slow on short rows
+            self._core.state.anchor[:, axis] += change[:, axis]
         self._core.state.version += 1
 
     def imbalance(self, elastic: bool = False) -> Array:
