@@ -26,7 +26,7 @@ def check_load(load: Load, *bodies: str | Cloud) -> None:
     `stiffness` are true to their word; its work is the energy that the body gains.
     """
     __tracebackhide__ = True
-    trials = (_purity, _shares, _steady, _stiffness, _node_velocity, _work)
+    trials = (_purity, _components, _shares, _steady, _stiffness, _node_velocity, _work)
     conduct(load, Load, bodies, trials, partial(_system, load))
 
 
@@ -88,6 +88,23 @@ def _purity(load: Load, cloud: Cloud) -> None:
                 _same(again, answers[name]),
                 f"its `{name}` differs when asked again about the same points and time; a load "
                 "may remember nothing, or a resumed run would differ",
+            )
+
+
+def _components(load: Load, cloud: Cloud) -> None:
+    def given(points: dict[str, Any], time: float) -> dict[str, object]:
+        shown = SimpleNamespace(**points)
+        force, velocity = load.force(shown, time), load.velocity(shown, time, time)
+        held = set(velocity) if isinstance(velocity, Mapping) else velocity is None
+        return {"force": force is None, "velocity": held}
+
+    first = given(_points(load, cloud), 0.0)
+    for points, time in _states(load, cloud):
+        for name, later in given(points, time).items():
+            require(
+                later == first[name],
+                f"its `{name}` comes or goes by t = {time:.3g} s, but what a load acts on is "
+                "settled at t = 0; give a zero force, or the same velocity components, throughout",
             )
 
 
