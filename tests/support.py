@@ -103,6 +103,10 @@ def command(*arguments, cwd=None, code=0, launcher=(), **variables):
     return done
 
 
+def mpiexec(ranks):
+    return [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)]
+
+
 def summary_of(*arguments, **options):
     return json.loads(command("run", *arguments, "--json", **options).stdout)
 

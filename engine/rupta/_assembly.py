@@ -90,7 +90,7 @@ def plan_partition(case: Case, ranks: int, survey: _Survey | None = None) -> Par
     # The critical step needs the bonds; a wave's time to cross half a horizon is near enough.
     transit = transit_time(case, sample) / 2
     limits = {int(k): float(transit[grid == k].min()) for k in np.unique(grid)}
-    steps = case.integrator.time_steps(limits, case.output.every or case.integrator.end)
+    steps = case.integrator.time_steps(limits, case.integrator.frame_interval(case.output.every))
     rate = sum((grid == k) / step for k, step in steps.items())
     bonds = (sample.horizon / sample.spacing) ** case.model.dimension
     return bisect(sample.position, bonds * rate, grid, ranks)

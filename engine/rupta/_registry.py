@@ -16,6 +16,7 @@ from rupta import _hooks
 from rupta._errors import InputError, unknown
 
 HOOKS = tuple(name.removeprefix("rupta_") for name in vars(_hooks) if name.startswith("rupta_"))
+_sibling_modules: set[str] = set()
 
 
 class Registry:
@@ -85,17 +86,24 @@ def _register(manager: pluggy.PluginManager, plugin: object, name: str) -> None:
 
 
 def _run_file(path: Path, source: bytes) -> ModuleType:
+    while _sibling_modules:
+        sys.modules.pop(_sibling_modules.pop(), None)
     # Python's bytecode cache misses a same-size edit within one second, so it is bypassed.
     module = ModuleType(f"rupta_plugin_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     sys.path.insert(0, str(path.parent))
     bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    before = set(sys.modules)
     try:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     finally:
         sys.dont_write_bytecode = bytecode
         sys.path.remove(str(path.parent))
+        # Its neighbours are read anew next time: they may be edited, or be another plugin's.
+        for name in sys.modules.keys() - before:
+            if Path(getattr(sys.modules[name], "__file__", None) or "/").parent == path.parent:
+                _sibling_modules.add(name)
     return module
 
 

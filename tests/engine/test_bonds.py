@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import strip
 
 import rupta
+from support import strip
 
 GLASS = {"density": 2440, "law": {"type": "micro-elastic", "youngs_modulus": 72e9}}
 STRETCHED = {"loads": {"strain": {"type": "initial-displacement", "x": "= 0.015 * x"}}}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, STRIP, strip, strip_file
 
 import rupta
+from support import ROOT, STRIP, strip, strip_file
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import command, strip, strip_file
 
 import rupta
+from support import command, strip, strip_file
 
 BOX = {"type": "box", "min": [0, 0], "max": [0.024, 0.008]}
 LINE = np.column_stack([np.arange(9) * 1e-3, np.full(9, 0.02)])

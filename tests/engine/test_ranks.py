@@ -1,25 +1,19 @@
 """Runs under mpiexec, on this machine alone."""
 
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from clouds import assert_close
-from support import command, strip_file, summary_of
-from validation import paper
 
 import rupta
+from clouds import assert_close
+from support import command, mpiexec, strip_file, summary_of
+from validation import paper
 
 SMOOTH = {
     "materials.glass.fracture.energy": 1e9,
     "output.fields": '["displacement", "velocity", "force", "damage", "stress"]',
 }
 SOFTENING = '{type="softening", youngs_modulus=72e9, tensile_strength=3e7, fracture_energy=135}'
-
-
-def mpiexec(ranks):
-    return [Path(sys.executable).with_name("mpiexec"), "-n", str(ranks)]
 
 
 def flags(changes):

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 import xarray
-from support import COMMAND, assert_identical, command, environment, strip, strip_file
 
 import rupta
+from support import COMMAND, assert_identical, command, environment, strip, strip_file
 
 SOFTENING = {
     "type": "softening",

@@ -4,9 +4,9 @@ import warnings
 import numpy as np
 import pytest
 import xarray
-from support import assert_identical, command, strip, strip_file, summary_of
 
 import rupta
+from support import assert_identical, command, strip, strip_file, summary_of
 
 
 @pytest.fixture(scope="module")

@@ -256,7 +256,6 @@ NOISE = np.random.default_rng(0)
         (Scripted(pushes=lambda points, _: -1e6 * points.displacement), r"with 1e\+06 N/m"),
         (Scripted(pushes=drag(2.5e8)), "its work is not accounted"),
         (Scripted(pushes=lambda *_: {"x": NOISE.normal()}), "a load may remember nothing"),
-        (Scripted(pushes=lambda _, time: {"x": 1.0} if time else None), "`force` comes or goes"),
         (Scripted(pushes=scaling_in_place), "alters the `volume` of its points"),
         (Scripted(pushes=lambda points, _: {"x": points.volume.sum()}), "number of MPI ranks"),
         (Scripted(pushes=lambda points, _: {"x": points.spacing.max() * 0}), "with 0 points"),

@@ -1,8 +1,9 @@
+import attrs
 import numpy as np
 import pytest
-from support import strip
 
 import rupta
+from support import strip
 
 AREA, MASS = 0.024 * 1e-3, 2440 * 0.024 * 0.016 * 1e-3
 WHOLE = {"cracks": None, "materials.glass.fracture.energy": 1e12}
@@ -36,6 +37,24 @@ def test_the_work_of_gravity_is_the_potential_energy_lost():
     totals = final({"it": {"type": "gravity", "y": -10}}).totals()
     assert totals["external_work"] == pytest.approx(MASS * 10 * (5 * 4e-6**2), rel=1e-3, abs=0)
     assert totals["kinetic_energy"] == pytest.approx(totals["external_work"], rel=1e-3, abs=0)
+
+
+@attrs.frozen
+class Late(rupta.Load):
+    def force(self, points, time):
+        return {"x": 1 / len(points.mass)} if time > 1e-6 else None
+
+
+@attrs.frozen
+class Release(rupta.Load):
+    def velocity(self, points, start, end):
+        return {"x": 0.0} if end < 1e-6 else None
+
+
+def test_a_force_may_set_in_late_but_a_held_component_cannot_be_let_go():
+    assert final({"it": Late()}).totals()["linear_momentum"][0] == pytest.approx(3e-6, rel=0.01)
+    with pytest.raises(rupta.InputError, match=r"loads.it: `velocity` gives other components"):
+        final({"it": Release()})
 
 
 def test_a_traction_on_mixed_spacings_has_the_right_total():

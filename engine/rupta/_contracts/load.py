@@ -16,13 +16,31 @@ Components = Array | Mapping[str, ArrayLike]
 class LoadedPoints(Protocol):
     """The points that a load is on; under MPI, this rank's share of them, which may be empty."""
 
-    position: Array  #: in the reference state
-    volume: Array
-    mass: Array
-    spacing: Array  #: as the part laid them out; adaptive refinement does not change it
-    side: Array  #: of its own cell, which refinement does halve
-    modulus: Array  #: see `Material.modulus`
-    total_volume: float  #: of the whole set, over all ranks
+    @property
+    def position(self) -> Array:
+        """In the reference state."""
+
+    @property
+    def volume(self) -> Array: ...
+
+    @property
+    def mass(self) -> Array: ...
+
+    @property
+    def spacing(self) -> Array:
+        """As the part laid them out; adaptive refinement does not change it."""
+
+    @property
+    def side(self) -> Array:
+        """Of each point's own cell, which refinement does halve."""
+
+    @property
+    def modulus(self) -> Array:
+        """See `Material.modulus`."""
+
+    @property
+    def total_volume(self) -> float:
+        """Of the whole set, over all ranks."""
 
     @property
     def displacement(self) -> Array: ...
@@ -33,7 +51,7 @@ class LoadedPoints(Protocol):
 
 @attrs.frozen
 class Load(Plugin):
-    """A load overrides the methods that it needs; the others return None."""
+    """A load overrides the methods that it needs. None stands for no components at all."""
 
     hook: ClassVar[str] = "loads"
 

@@ -36,8 +36,7 @@ class Equilibrium:
         for one in core.loads.constraints:
             self.free[one.points] &= ~one.held
             for start, end in pairwise(times):
-                velocity, _ = one.ask(one.load.velocity, start, end)
-                self.prescribed[one.points] += velocity * (end - start)
+                self.prescribed[one.points] += one.velocity_over(start, end) * (end - start)
         self._held = np.flatnonzero(~self.free & core.body.owned[:, None])
         reach = (abs(self._start).max(axis=1) + core.body.spacing / 10)[core.body.owned]
         leap = max(core.team.gather(abs(self.prescribed).max(initial=0)))

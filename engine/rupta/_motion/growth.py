@@ -64,9 +64,8 @@ def _prescribe(core: Core, parent: Indices) -> None:
     state, first = core.state, core.body.count - len(parent)
     for one in core.loads.constraints:
         new = one.points >= first
-        path = one.ask(one.load.velocity, 0.0, state.time)[0] * state.time
         start, _ = one.ask(one.load.initial_displacement)
-        path = (path + start if start.size else path)[new]
+        path = (start + one.velocity_over(0.0, state.time) * state.time)[new]
         children = one.points[new]
         parents, brood = np.unique(parent[children - first], return_inverse=True)
         for axis in np.flatnonzero(one.held):

@@ -1,72 +1,21 @@
 """Applies the loads, and accounts for their work and their impulses."""
 
 from collections.abc import Callable, Mapping
+from itertools import product
 
 import numpy as np
 
 from rupta._arrays import AXES, Array, Indices, Mask
 from rupta._body import Body, where
 from rupta._case.case import Case
-from rupta._contracts.load import Components, Load
 from rupta._errors import InputError, located, raise_all
 from rupta._kernel.compiling import compiled
 from rupta._kernel.loop import COMMIT
+from rupta._motion.applied import Applied
 from rupta._motion.bond_group import Ledger
 from rupta._motion.groups import ForceGroup
 from rupta._motion.state import State
 from rupta._ranks.team import Team
-
-
-class Applied:
-    """One load on its points; to the load itself, its `LoadedPoints`."""
-
-    def __init__(self, name: str, load: Load, body: Body, team: Team, group: "Loads") -> None:
-        self.key, self.load, self._group = f"loads.{name}", load, group
-        members = body.owned if load.on is None else body.owned & body.sets[load.on]
-        self.points = points = np.flatnonzero(members)
-        self.position, self.volume = body.position[points], body.volume[points]
-        self.mass, self.spacing = (
-            self.volume * body.density[points],
-            body.spacing[body.root[points]],
-        )
-        self.side, self.modulus = body.spacing[points], group.moduli[body.material[points]]
-        self.total_volume = team.sum(float(self.volume.sum()))
-        self.steady = load.steady
-        self.force = self.moved = self.target = self.imposed = np.zeros((0, 0))
-        self.impulse = np.zeros(self.position.shape)
-        self.held = np.zeros(self.position.shape[1], bool)
-
-    @property
-    def displacement(self) -> Array:
-        return self._group.state.displacement(self.points)
-
-    @property
-    def velocity(self) -> Array:
-        # This load's own closing kick is still to come; its last force stands in, to second order.
-        self._group.flush_all()
-        velocity: Array = self._group.state.velocity[self.points]
-        if self.force.size:
-            velocity += self._group.closing * self.force / self.mass[:, None]
-        return velocity
-
-    def ask(self, method: Callable[..., Components | None], *times: float) -> tuple[Array, Mask]:
-        """What a method of the load returns, as a full array and the axes that it gave."""
-        with located(self.key):
-            answer = method(self, *times)
-            given = np.zeros(self.position.shape[1], bool)
-            if answer is None:
-                return np.zeros((0, 0)), given
-            values = np.zeros_like(self.position)
-            if not isinstance(answer, Mapping):
-                if np.shape(answer) not in (values.shape, given.shape):
-                    raise InputError(f"it returned shape {np.shape(answer)}, not {values.shape}")
-                values[:], given[:] = answer, True
-                return values, given
-            for axis, component in answer.items():
-                if axis not in tuple(AXES[: len(given)]):
-                    raise InputError(f"a {len(given)}-D model has no such component", str(axis))
-                values[:, AXES.index(axis)], given[AXES.index(axis)] = component, True
-            return values, given
 
 
 class Loads(ForceGroup):
@@ -82,51 +31,40 @@ class Loads(ForceGroup):
         flush_all: Callable[[], None],
     ) -> None:
         super().__init__(state)
-        self.state, self.flush_all, self.closing = state, flush_all, 0.0
-        self._body, self._ledger = body, ledger
-        self.moduli = np.array([material.modulus for material in case.materials.values()])
-        loads = case.loads
-        self.applied = {name: Applied(name, load, body, team, self) for name, load in loads.items()}
+        self._body, self._ledger, self._closing = body, ledger, 0.0
+        self.applied = {name: Applied(name, case, body, state, flush_all) for name in case.loads}
+        for one in self.applied.values():
+            one.total_volume = team.sum(float(body.volume[one.points].sum()))
         cause = "the set '{}' has no points; check its place, its size and their units"
         empty = [one for one in self.applied.values() if not one.total_volume]
         raise_all([(f"{one.key}.on", cause.format(one.load.on)) for one in empty])
-        self.forces: list[Applied] = []
-        self.constraints: list[Applied] = []
-        self._varying: list[Applied] = []
+        self.forces = [one for one in self.applied.values() if one.pushes]
+        self.constraints = [one for one in self.applied.values() if one.prescribes]
+        self._varying = [one for one in self.forces if not one.steady]
 
     def set_initial_conditions(self) -> None:
-        state, time = self.state, self.state.time
-        # A prescribed motion overrules a mere initial condition, so it goes second.
-        moving = {
-            one: one.ask(one.load.velocity, time, time)[1].any() for one in self.applied.values()
+        fields = {
+            "initial_displacement": self._state.anchor,
+            "initial_velocity": self._state.velocity,
         }
-        for prescribed in (False, True):
-            some = [one for one, moves in moving.items() if moves == prescribed]
-            for method, field in (
-                ("initial_displacement", state.anchor),
-                ("initial_velocity", state.velocity),
-            ):
-                answers = {one: one.ask(getattr(one.load, method)) for one in some}
-                self._refuse_clashes({one: given for one, (_, given) in answers.items()})
-                for one, (values, given) in answers.items():
-                    for axis in np.flatnonzero(given):
-                        field[one.points, axis] = values[:, axis]
+        free = [one for one in self.applied.values() if not one.prescribes]
+        # A prescribed motion overrules a mere initial condition, so it goes second.
+        for some, (method, field) in product((free, self.constraints), fields.items()):
+            answers = {one: one.ask(getattr(one.load, method)) for one in some}
+            self._refuse_clashes({one: given for one, (_, given) in answers.items()})
+            for one, (values, given) in answers.items():
+                for axis in np.flatnonzero(given):
+                    field[one.points, axis] = values[:, axis]
 
     def start(self) -> None:
-        """Find out what each load does, once the state is set."""
-        state, time = self.state, self.state.time
-        self.forces, self.constraints = [], []
-        for one in self.applied.values():
-            one.force, pushes = one.ask(one.load.force, time)
-            one.target, one.held = one.ask(one.load.velocity, time, time)
-            if pushes.any():
-                one.moved = one.displacement
-                self.forces.append(one)
-            if one.held.any():
-                one.imposed = state.velocity[one.points]
-                self.constraints.append(one)
+        """Take up the state as it has been set."""
+        state = self._state
+        for one in self.forces:
+            one.force, one.moved = one.force_at(state.time), one.displacement
+        for one in self.constraints:
+            one.target, one.held = one.ask(one.load.velocity, state.time, state.time)
+            one.imposed = state.velocity[one.points]
         self._refuse_clashes({one: one.held for one in self.constraints})
-        self._varying = [one for one in self.forces if not one.steady]
         self._version = state.version
 
     def _refuse_clashes(self, conditions: Mapping[Applied, Mask]) -> None:
@@ -152,10 +90,10 @@ class Loads(ForceGroup):
 
     def impose(self, duration: float) -> None:
         """Impose the prescribed velocities for a drift, or at a node if `duration` is zero."""
-        state = self.state
+        state = self._state
         for one in self.constraints:
             if not one.steady:
-                one.target = one.ask(one.load.velocity, state.time, state.time + duration)[0]
+                one.target = one.velocity_over(state.time, state.time + duration)
             given = (one.points, one.mass, one.held, one.target, one.imposed, one.impulse)
             self._ledger.work += _impose(state.motion, state.elapsed, *given)
 
@@ -171,20 +109,21 @@ class Loads(ForceGroup):
         one.force, one.moved = force, displacement
 
     def kick(self, weight: float) -> None:
-        self.closing = weight
+        self._closing = weight
         super().kick(weight)
-        self.closing = 0.0
+        self._closing = 0.0
 
     def evaluate(self, mode: int) -> None:
         for one in self._varying:
-            force = one.ask(one.load.force, self.state.time)[0]
+            one.closing = self._closing
+            force = one.force_at(self._state.time)
             if mode == COMMIT:
                 self._book(one, force)
-            one.force = force
+            one.force, one.closing = force, 0.0
 
     def push(self, weight: float) -> None:
         for one in self.forces:
-            self.state.push(one.points, one.force, weight, one.impulse)
+            self._state.push(one.points, one.force, weight, one.impulse)
 
     def add_force(self, force: Array) -> None:
         for one in self.forces:

@@ -42,8 +42,8 @@ def take(core: Core) -> tuple[dict[str, Any], dict[str, Table]]:
     }
     for k, name in enumerate(sorted(core.loads.applied)):
         applied = core.loads.applied[name]
-        if applied.force.shape[1] or applied.held.any():
-            force = applied.force if applied.force.size else np.zeros_like(applied.impulse)
+        if applied.pushes or applied.prescribes:
+            force = applied.force if applied.pushes else np.zeros_like(applied.impulse)
             rows = {
                 "point": body.number[applied.points],
                 "impulse": applied.impulse,
@@ -107,11 +107,11 @@ def restore(core: Core, source: Source, contact: Callable[[], Potential | None])
     core.loads.start()
     for k, name in enumerate(sorted(core.loads.applied)):
         applied = core.loads.applied[name]
-        if applied.force.shape[1] or applied.held.any():
+        if applied.pushes or applied.prescribes:
             table = rows(f"load-{k}")
             order = np.argsort(table["point"])
             applied.impulse = table["impulse"][order]
-            if applied.force.size:
+            if applied.pushes:
                 applied.force = table["force"][order]
     core.evaluate(FROZEN)
     for name, value in source.values["ledger"].items():

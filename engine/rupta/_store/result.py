@@ -69,12 +69,13 @@ class Result(Mapping[str, Array]):
         return tuple(self._arrays[name].metadata.dimension_names)
 
     def unit(self, name: str) -> str:
-        return str(self._arrays[name].attrs["units"])
+        """Of an array, or of a probe's quantity as "probes/NAME/QUANTITY"."""
+        return str(self._group[name].attrs["units"])
 
-    def frame(self, index: int) -> dict[str, Array]:
-        """Everything that changes with time, in one frame; -1 is the last finished one."""
+    def frame(self, index: int, *names: str) -> dict[str, Array]:
+        """One frame of the named arrays, or of all that change; -1 is the last finished one."""
         index = range(self._frames)[index]
-        timed = (name for name in self if self.dimensions(name)[0] == "time")
+        timed = names or (name for name in self if self.dimensions(name)[0] == "time")
         return {name: np.asarray(self._arrays[name][index]) for name in timed}
 
     def probe(self, name: str) -> dict[str, Array]:

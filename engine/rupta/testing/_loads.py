@@ -37,7 +37,7 @@ def _system(load: Load, cloud: Cloud, **tables: Any) -> System:
 def _points(load: Load, cloud: Cloud) -> dict[str, Any]:
     """A copy of what the engine shows to a load."""
     applied = _system(load, cloud)._core.loads.applied["it"]
-    names = (*LoadedPoints.__annotations__, "displacement", "velocity")
+    names = (name for name in vars(LoadedPoints) if name[0] != "_")
     return {name: np.copy(getattr(applied, name))[()] for name in names}
 
 
@@ -92,20 +92,17 @@ def _purity(load: Load, cloud: Cloud) -> None:
 
 
 def _components(load: Load, cloud: Cloud) -> None:
-    def given(points: dict[str, Any], time: float) -> dict[str, object]:
-        shown = SimpleNamespace(**points)
-        force, velocity = load.force(shown, time), load.velocity(shown, time, time)
-        held = set(velocity) if isinstance(velocity, Mapping) else velocity is None
-        return {"force": force is None, "velocity": held}
+    def held(points: dict[str, Any], time: float) -> object:
+        velocity = load.velocity(SimpleNamespace(**points), time, time)
+        return set(velocity) if isinstance(velocity, Mapping) else velocity is None
 
-    first = given(_points(load, cloud), 0.0)
+    first = held(_points(load, cloud), 0.0)
     for points, time in _states(load, cloud):
-        for name, later in given(points, time).items():
-            require(
-                later == first[name],
-                f"its `{name}` comes or goes by t = {time:.3g} s, but what a load acts on is "
-                "settled at t = 0; give a zero force, or the same velocity components, throughout",
-            )
+        require(
+            held(points, time) == first,
+            f"its `velocity` comes or goes by t = {time:.3g} s, but what a load holds is "
+            "settled at t = 0; give the same components throughout",
+        )
 
 
 def _shares(load: Load, cloud: Cloud) -> None:

@@ -39,6 +39,7 @@ def check(
         from rupta_plugins._plots import draw_setup
 
         draw_setup(system, draw)
+    system.evaluate()  # shows a formula that does not compile, and leaves the kernel in the cache
     if as_json:
         click.echo(json.dumps(report))
         return
@@ -60,7 +61,7 @@ def check(
 
 def _steps(case: "rupta.Case", step: float) -> int:
     """The steps of the finest grid, of which the last in each frame may be short."""
-    every = case.output.every or case.integrator.end / 20
+    every = case.integrator.frame_interval(case.output.every)
     frames = math.floor(case.integrator.end / every + 1e-6)
     rest = max(0.0, case.integrator.end - frames * every)
     return frames * math.ceil(every / step - 1e-6) + math.ceil(rest / step - 1e-6)

@@ -39,7 +39,7 @@ def _probe(result: rupta.Result, probe: str) -> Table:
     samples = result.probe(probe)
     names = ["time", *sorted(samples.keys() - {"time"})]
     return _columns(
-        {name: (samples[name], stored.probe_unit(result, probe, name)) for name in names}
+        {name: (samples[name], result.unit(f"probes/{probe}/{name}")) for name in names}
     )
 
 

@@ -44,7 +44,7 @@ def _write_frames(root: Any, result: rupta.Result) -> None:
                 offsets |= _append_data(root, name, values[alive])
         before = alive
         for name in stored.fields(result):
-            values = stored.read(result, name, frame, len(position))[alive]
+            values = result.frame(frame, name)[name][alive]
             offsets |= _append_data(root, name, _in_space(values))
         for name, value in (offsets | {"NumberOfParts": 1, "Values": time}).items():
             _append(root, f"Steps/{name}", [value])

@@ -1,7 +1,6 @@
-"""What exports and plots read from a store, beyond `rupta.Result`."""
+"""What exports and plots both ask of a result."""
 
 import numpy as np
-import zarr
 
 import rupta
 from rupta import Array, Mask
@@ -25,11 +24,6 @@ def constants(result: rupta.Result) -> list[str]:
     return [name for name in result if result.dimensions(name) == ("point",)]
 
 
-def read(result: rupta.Result, name: str, frame: int, points: int) -> Array:
-    """One field of one frame. A run in progress may have gained points beyond the first ones."""
-    return np.asarray(zarr.open_array(result.path / name, mode="r")[frame, :points])
-
-
 def living(result: rupta.Result, frame: int, points: int) -> Mask:
     """The points that refinement has made by this frame, and not yet replaced."""
     if "adapt" not in result.case:
@@ -37,7 +31,7 @@ def living(result: rupta.Result, frame: int, points: int) -> Mask:
     # A plugin's field may have NaN of its own, so it is asked last.
     names = [name for name in ("damage", "displacement", "velocity") if name in result]
     for name in names or fields(result):
-        return np.asarray(~np.isnan(read(result, name, frame, points)).reshape(points, -1).all(1))
+        return np.asarray(~np.isnan(result.frame(frame, name)[name]).reshape(points, -1).all(1))
     raise rupta.InputError(
         f"{result.path} stores no field, so it does not tell which points live when; "
         "run it with one in output.fields"
@@ -49,10 +43,6 @@ def residual(result: rupta.Result) -> Array:
     balance = result["kinetic_energy"] + result["strain_energy"] + result["fracture_energy"]
     balance -= result["external_work"] + result.get("refinement_energy", 0.0)
     return np.asarray(balance - balance[0])
-
-
-def probe_unit(result: rupta.Result, probe: str, quantity: str) -> str:
-    return str(zarr.open_array(result.path / "probes" / probe / quantity, mode="r").attrs["units"])
 
 
 def components(values: Array) -> dict[str, Array]:

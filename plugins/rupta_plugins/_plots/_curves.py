@@ -126,7 +126,7 @@ def probe(request: Request, name: str) -> Figure:
             for run, sample in samples.items()
             for axis, values in stored.components(sample[quantity]).items()
         ]
-        unit = stored.probe_unit(first.result, name, quantity)
+        unit = first.result.unit(f"probes/{name}/{quantity}")
         chart(axes, request, curves, ("time", "s"), (quantity, unit))
     if loaded:
         curves = [

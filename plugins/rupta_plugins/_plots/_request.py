@@ -55,7 +55,7 @@ class Run:
             )
         if "time" not in self.result.dimensions(name):
             return self.result[name]
-        return stored.read(self.result, name, frame, self.count)
+        return self.result.frame(frame, name)[name]
 
     def has(self, time: float) -> bool:
         # Five digits, as messages and titles print a time, are enough to name it.

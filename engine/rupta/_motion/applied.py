@@ -1,0 +1,101 @@
+"""One load on its points."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from rupta._arrays import AXES, Array, Mask
+from rupta._body import Body
+from rupta._case.case import Case
+from rupta._contracts.load import Components, Load
+from rupta._errors import InputError, located
+from rupta._motion.state import State
+
+
+class Applied:
+    """To the load itself, this is its `LoadedPoints`; only what it reads is copied out."""
+
+    def __init__(
+        self, name: str, case: Case, body: Body, state: State, flush: Callable[[], None]
+    ) -> None:
+        self.key, self.load = f"loads.{name}", case.loads[name]
+        self._case, self._body, self._state, self._flush = case, body, state, flush
+        on = self.load.on
+        self.points = np.flatnonzero(body.owned if on is None else body.owned & body.sets[on])
+        self.shape = (len(self.points), body.model.dimension)
+        self.total_volume = 0.0
+        self.steady = self.load.steady
+        self.pushes = type(self.load).force is not Load.force
+        self.prescribes = type(self.load).velocity is not Load.velocity
+        self.held = np.zeros(body.model.dimension, bool)
+        self.impulse = np.zeros(self.shape)
+        #: The last force and the displacement then; the velocity to impose and the last imposed.
+        self.force = self.moved = self.target = self.imposed = np.zeros((0, 0))
+        #: The weight of the kick for which the force is being evaluated.
+        self.closing = 0.0
+
+    @cached_property
+    def position(self) -> Array:
+        everywhere = len(self.points) == len(self._body.owned)
+        return self._body.position if everywhere else self._body.position[self.points]
+
+    @cached_property
+    def volume(self) -> Array:
+        return self._body.volume[self.points]
+
+    @cached_property
+    def mass(self) -> Array:
+        return self._state.mass[self.points]
+
+    @cached_property
+    def spacing(self) -> Array:
+        return self._body.spacing[self._body.root[self.points]]
+
+    @cached_property
+    def side(self) -> Array:
+        return self._body.spacing[self.points]
+
+    @cached_property
+    def modulus(self) -> Array:
+        moduli = np.array([material.modulus for material in self._case.materials.values()])
+        return moduli[self._body.material[self.points]]
+
+    @property
+    def displacement(self) -> Array:
+        return self._state.displacement(self.points)
+
+    @property
+    def velocity(self) -> Array:
+        self._flush()
+        velocity: Array = self._state.velocity[self.points]
+        # This load's own closing kick is still to come; its last force stands in, to second order.
+        if self.force.size:
+            velocity += self.closing * self.force / self.mass[:, None]
+        return velocity
+
+    def force_at(self, time: float) -> Array:
+        return self.ask(self.load.force, time)[0]
+
+    def velocity_over(self, start: float, end: float) -> Array:
+        values, given = self.ask(self.load.velocity, start, end)
+        if given.tobytes() != self.held.tobytes():
+            cause = f"`velocity` gives other components at t = {start:g} than at the start"
+            raise InputError(f"{cause}; a load holds the same ones for the whole run", self.key)
+        return values
+
+    def ask(self, method: Callable[..., Components | None], *times: float) -> tuple[Array, Mask]:
+        """What a method of the load returns, as a full array and the axes that it gave."""
+        values, given = np.zeros(self.shape), np.zeros(self.shape[1], bool)
+        with located(self.key):
+            answer = method(self, *times)
+            if isinstance(answer, Mapping):
+                for axis, component in answer.items():
+                    if axis not in tuple(AXES[: len(given)]):
+                        raise InputError(f"a {len(given)}-D model has no such component", str(axis))
+                    values[:, AXES.index(axis)], given[AXES.index(axis)] = component, True
+            elif answer is not None:
+                if np.shape(answer) not in (values.shape, given.shape):
+                    raise InputError(f"it returned shape {np.shape(answer)}, not {values.shape}")
+                values[:], given[:] = answer, True
+        return values, given
