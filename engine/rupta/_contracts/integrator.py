@@ -34,6 +34,8 @@ class Integrator(Plugin, ABC):
     asynchronous: ClassVar[bool] = False
     #: False for a solver that goes from equilibrium to equilibrium, where no step is unstable.
     inertial: ClassVar[bool] = True
+    #: The keys that a resumed run may change, to go on for longer.
+    extensible: ClassVar[tuple[str, ...]] = ("end",)
 
     end: float = key("the time at which the run ends", unit="s", above=0)
     safety: float = key("the step as a share of the critical step", 0.5, above=0)

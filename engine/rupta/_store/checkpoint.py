@@ -21,7 +21,7 @@ from rupta._ranks.team import Team
 from rupta._store.files import to_disk, write_whole
 from rupta._store.result import Result
 
-_MAY_CHANGE = ("title", "integrator.end", "output.checkpoint_every")
+_MAY_CHANGE = ("title", "output.checkpoint_every")
 _REMEDY = "the frames are unharmed, but the run can only start again, with --force"
 
 
@@ -80,7 +80,8 @@ class Checkpoint:
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise self._damaged("state.json", error) from None
         now = fingerprint(case)
-        changed = [k for k in stored | now if stored.get(k) != now.get(k) and k not in _MAY_CHANGE]
+        free = [*_MAY_CHANGE, *(f"integrator.{key}" for key in case.integrator.extensible)]
+        changed = [k for k in stored | now if stored.get(k) != now.get(k) and k not in free]
         cause = "was {} and is now {}; --resume allows no change but a later integrator.end"
         shown = (
             {k: repr(side[k]) if k in side else "not set" for k in changed}

@@ -17,6 +17,7 @@ class Static(rupta.Integrator):
     """Slow loading: the loads advance in increments, and each is brought to equilibrium."""
 
     inertial: ClassVar[bool] = False
+    extensible: ClassVar[tuple[str, ...]] = ("end", "increments")
 
     increments: int = rupta.key("how many equal increments lead to `end`", at_least=1)
     tolerance: float = rupta.key(
