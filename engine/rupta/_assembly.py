@@ -13,7 +13,7 @@ from rupta._case.case import Case
 from rupta._case.files import check_references
 from rupta._contracts.geometry import Cells, Points
 from rupta._errors import InputError, located, unknown, warn
-from rupta._motion.grids import grid_numbers, transit_time
+from rupta._grids import grid_numbers, transit_time
 from rupta._ranks.partition import Partition, bisect
 from rupta._ranks.team import Team
 

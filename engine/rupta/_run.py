@@ -22,7 +22,7 @@ from numba.core import event
 from rupta._case.case import Case
 from rupta._case.files import load_case
 from rupta._errors import RunError, Stopped, located
-from rupta._motion.grids import TOLERANCE
+from rupta._grids import TOLERANCE
 from rupta._motion.system import System
 from rupta._ranks.team import current_team
 from rupta._store import files

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
+from rupta import _grids
 from rupta._arrays import Array, Indices
 from rupta._body import Body
 from rupta._bonds.network import Network
@@ -13,7 +14,6 @@ from rupta._case.case import Case
 from rupta._contracts.extras import Potential
 from rupta._errors import InputError
 from rupta._kernel.loop import COMMIT
-from rupta._motion import grids
 from rupta._motion.bond_group import BondGroup, Ledger
 from rupta._motion.groups import ContactGroup, ForceGroup
 from rupta._motion.loads import Loads
@@ -40,7 +40,7 @@ class Core:
         numba.set_num_threads(self.threads)
         self.every = every
         self.ledger = Ledger()
-        self.grid = grids.grid_numbers(case, body, team)
+        self.grid = _grids.grid_numbers(case, body, team)
         self.network = Network(case, body, team, self.threads)
         self.network.weights.parameters |= fits or {}
         self.network.build(body, self.grid, chunks)
@@ -87,7 +87,7 @@ class Core:
         here = [critical.min(where=self.grid == k, initial=np.inf) for k in self.bond_groups]
         smallest = np.min(self.team.gather(here), axis=0).tolist()
         self.limits = dict(zip(self.bond_groups, smallest, strict=True))
-        steps = grids.checked_steps(case, self.limits, self.every)
+        steps = _grids.checked_steps(case, self.limits, self.every)
         for number, group in self.bond_groups.items():
             group.step = float(steps[number])
         self.finest = self.loads.step = min(steps.values())
@@ -98,8 +98,8 @@ class Core:
             self.synchronous = self.finest
         if self.contact and case.contact:
             stiffness = self.contact.potential.stiffness
-            self.contact.step = grids.contact_step(case, self.finest, critical, stiffness)
-        self.cycle = grids.cycle_of([group.step for group in self.groups], self.every)
+            self.contact.step = _grids.contact_step(case, self.finest, critical, stiffness)
+        self.cycle = _grids.cycle_of([group.step for group in self.groups], self.every)
         self.leg = self.cycle * _CYCLES_PER_LEG
         if case.adapt:  # the finer a region is, the narrower, and the sooner a crack leaves it
             most = round(4 * case.adapt.interval * self.finest / self.cycle)
@@ -123,19 +123,19 @@ class Core:
         state.elapsed += duration
         state.version += 1
         # The leg's last forces then come from the very numbers that a checkpoint stores.
-        if abs(state.time - self._leg_end) < grids.TOLERANCE * self.cycle:
+        if abs(state.time - self._leg_end) < _grids.TOLERANCE * self.cycle:
             state.rebase(self._leg_end)
 
     def run_leg(self, end: float, advance: Callable[[float], None]) -> None:
         """Advance cycle by cycle to `end`, and leave everything up to date there."""
         numba.set_num_threads(self.threads)
         state, start, self._leg_end = self.state, self.state.time, end
-        whole = math.floor((end - start) / self.cycle + grids.TOLERANCE)
+        whole = math.floor((end - start) / self.cycle + _grids.TOLERANCE)
         rest = end - start - whole * self.cycle
-        for duration in [self.cycle] * whole + [rest] * bool(rest > grids.TOLERANCE * self.cycle):
+        for duration in [self.cycle] * whole + [rest] * bool(rest > _grids.TOLERANCE * self.cycle):
             advance(duration)
-            self.ledger.steps += math.ceil(duration / self.finest - grids.TOLERANCE)
-        if abs(state.time - end) > 2 * grids.TOLERANCE * self.cycle:
+            self.ledger.steps += math.ceil(duration / self.finest - _grids.TOLERANCE)
+        if abs(state.time - end) > 2 * _grids.TOLERANCE * self.cycle:
             raise InputError("its drifts must add up to the duration of a step", "integrator")
         self.flush()
         if state.time != end or state.elapsed:

@@ -10,9 +10,9 @@ from rupta._body import with_children
 from rupta._bonds import states
 from rupta._bonds.network import tiles_of
 from rupta._contracts.extras import Potential, Split
+from rupta._grids import grid_numbers
 from rupta._kernel.loop import FROZEN
 from rupta._motion.core import Core
-from rupta._motion.grids import grid_numbers
 from rupta._motion.state import State
 
 # Jacobi sweeps with momentum. They are stable, as no mode is stiffer than twice a point's springs.

@@ -15,10 +15,10 @@ from rupta._case.case import Case
 from rupta._contracts.extras import Potential
 from rupta._contracts.integrator import Group
 from rupta._errors import InputError, located
+from rupta._grids import TOLERANCE
 from rupta._motion import growth, snapshot
 from rupta._motion.breaks import Breaks
 from rupta._motion.core import Core
-from rupta._motion.grids import TOLERANCE
 from rupta._motion.groups import ForceGroup
 from rupta._ranks.team import current_team
 

@@ -12,8 +12,8 @@ from rupta._arrays import Array
 from rupta._case.files import as_data, type_name
 from rupta._contracts.extras import Probe
 from rupta._errors import InputError, located
+from rupta._grids import TOLERANCE
 from rupta._motion import snapshot
-from rupta._motion.grids import TOLERANCE
 from rupta._motion.system import System
 from rupta._store import checkpoint, files
 from rupta._store.checkpoint import Checkpoint
