@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import itertools
 import os
@@ -11,6 +12,7 @@ import pytest
 import xarray
 
 import rupta
+from rupta._errors import Stopped
 from support import COMMAND, assert_identical, command, environment, strip, strip_file
 
 SOFTENING = {
@@ -47,6 +49,18 @@ def test_a_stopped_run_resumes_bit_identically(tmp_path, variant):
             rupta.run(case, path, resume=resume, progress=stop_after(stop))
     assert rupta.open(path)["fracture_energy"][-1] > 0
     assert_identical(rupta.run(case, path, resume=True), rupta.run(case))
+
+
+def test_resuming_after_every_leg_is_bit_identical_at_large_stretches(tmp_path):
+    # The kernel takes a square root above a stretch of 1%, and a series below.
+    tough = {"materials.glass.fracture.energy": 3e4, "loads.hold.y": "= -60 * t"}
+    case, path = strip(tough | {"integrator.end": 4e-6}), tmp_path / "out.zarr"
+    result = None
+    while result is None:
+        with contextlib.suppress(Stopped):
+            result = rupta.run(case, path, resume=path.exists(), progress=stop_after(0))
+    assert result.summary["broken_bonds"] > 100
+    assert_identical(result, rupta.run(case))
 
 
 @pytest.mark.parametrize("first_end", [5e-6, 5.37e-6, 8e-6])

@@ -22,6 +22,7 @@ Hashes = NDArray[np.uint64]
 
 #: A point on the boundary of a horizon is inside, whatever the rounding.
 _BOUNDARY = 1 + 1e-9
+_FIRST_TABLE = 2**12
 
 
 @attrs.frozen(eq=False)
@@ -151,6 +152,17 @@ def _sort_families(offsets: Indices, others: Indices) -> None:
 
 
 @compiled
+def _rehashed(signature: Hashes, size: int) -> Indices:
+    table, last = np.zeros(size, np.int32), np.uint64(size - 1)
+    for kind in range(len(signature)):
+        cell = signature[kind] & last
+        while table[cell]:
+            cell = (cell + np.uint64(1)) & last
+        table[cell] = kind + 1
+    return table
+
+
+@compiled
 def _classify(
     position: Array,
     species: Hashes,
@@ -160,15 +172,14 @@ def _classify(
     scale: float,
 ) -> tuple[Indices, Indices, Indices, Hashes]:
     count, dimension = len(others), position.shape[1]
-    size = 64
-    while size < 2 * count:
-        size *= 2
-    table = np.zeros(size, np.int32)  # open addressing; a kind's number plus one
+    table: Indices = np.zeros(_FIRST_TABLE, np.int32)  # open addressing; a kind's number plus one
     kind, ends = np.empty(count, np.int32), np.empty((2, count), np.int32)
     steps, signature = np.empty((3, count), np.int64), np.empty(count, np.uint64)
     kinds = 0
     for k in range(len(points)):
-        owner = np.uint64(points[k])
+        while 4 * (kinds + offsets[k + 1] - offsets[k]) > len(table):
+            table = _rehashed(signature[:kinds], 8 * len(table))
+        owner, last = np.uint64(points[k]), np.uint64(len(table) - 1)
         seed = _mix(np.uint64(1), species[owner])
         for bond in range(np.uint64(offsets[k]), np.uint64(offsets[k + 1])):
             other = np.uint64(others[bond])
@@ -178,12 +189,12 @@ def _classify(
                 y = np.int64(np.rint((position[other, 1] - position[owner, 1]) * scale))
             if dimension > 2:
                 z = np.int64(np.rint((position[other, 2] - position[owner, 2]) * scale))
-            # Equal hashes are taken as equal kinds: two of a million collide once in 1e7 runs.
+            # Equal hashes count as equal kinds; a million kinds collide with a chance of 3e-8.
             planar = _mix(seed + species[other], np.uint64(x)) + _mix(seed, np.uint64(y))
             code = _mix(planar, np.uint64(z))
-            cell = code & np.uint64(size - 1)
+            cell = code & last
             while table[cell] and signature[np.uint64(table[cell] - 1)] != code:
-                cell = (cell + np.uint64(1)) & np.uint64(size - 1)
+                cell = (cell + np.uint64(1)) & last
             if not table[cell]:
                 ends[0, kinds], ends[1, kinds], signature[kinds] = owner, other, code
                 steps[0, kinds], steps[1, kinds], steps[2, kinds] = x, y, z

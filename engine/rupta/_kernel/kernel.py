@@ -99,6 +99,7 @@ class Kernel:
             "HISTORY": len(self.history),
             "CONSTANTS": self.constants,
             "COLUMNS": REFERENCE + self.dimension + self.constants,
+            "INPUTS": self.dimension + 1,
             "OUTPUTS": 1 if summing else self.dimension,
             "REACTS": self.reacts,
             "STATE_BASED": self.state_based,

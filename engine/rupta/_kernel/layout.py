@@ -12,7 +12,7 @@ A **slot** is 8 bonds, one per lane, and there are two sorts:
 
 The constants are: `weight` (w V(i) V(j)), `back_weight` (the same for the reverse bond, if this
 one stands for both, else 0), `breakable`, the reference vector, then those of the formulas. The
-table of the row slots ends each line with 1/length.
+table of the row slots ends each line with L, 1/L, 1/L² and the two weights' sum over L.
 """
 
 from typing import NamedTuple
@@ -70,9 +70,12 @@ def pack(
     loose, block, first, line, present = _find_rows(owner, partner, kind, len(table))
     order = np.argsort(block.astype(np.int64) * len(table) + line, kind="stable")
     owners, start = _blocks(block[order])
-    used, line = np.unique(line[order], return_inverse=True)
-    inverse_length = 1 / np.linalg.norm(table[used, REFERENCE : REFERENCE + dimension], axis=1)
-    lines = np.column_stack([table[used], inverse_length])
+    used = np.bincount(line, minlength=len(table)) > 0
+    line = (np.cumsum(used) - 1)[line[order]]
+    lines = table[used]
+    length = np.linalg.norm(lines[:, REFERENCE : REFERENCE + dimension], axis=1)
+    weights = lines[:, WEIGHT] + lines[:, BACK_WEIGHT]
+    lines = np.column_stack([lines, length, 1 / length, 1 / length**2, weights / length])
     nowhere = np.zeros((0, 2), np.int64)
     place = (owners, start, first[order], line * lines.shape[1])
     rows = _slots(place, nowhere, lines.ravel(), present[order], history)

@@ -37,7 +37,7 @@ INSPECT = 3  # as FROZEN, but it also sums energies, marks bonds and may record 
 RELEASED, STRAIN_ENERGY, DISSIPATED, BROKEN = range(4)
 
 # Replaced in each copy. Formulas take (stretch, length, total, energy, history, constants).
-DIMENSION = HISTORY = CONSTANTS = COLUMNS = OUTPUTS = 0
+DIMENSION = HISTORY = CONSTANTS = COLUMNS = INPUTS = OUTPUTS = 0
 REACTS = True  # false for single-horizon
 STATE_BASED = False
 SUMMING = False  # the first of a state-based law's two passes, which yields totals, not forces
@@ -52,7 +52,7 @@ criterion_breaks: Any = None
 
 # Below this strain the series for the square root is exact to rounding, and far quicker.
 _SMALL = 0.02
-_SERIES = (33 / 2048, -21 / 1024, 7 / 256, -5 / 128, 1 / 16, -1 / 8, 1 / 2)
+_SERIES = (1 / 2, -1 / 8, 1 / 16, -5 / 128, 7 / 256, -21 / 1024, 33 / 2048)
 
 
 def sweep(
@@ -77,28 +77,18 @@ def sweep(
             local = scratch[thread]
             _prepare(tile.points, motion, elapsed, totals, local, extent)
             _clear(output, offsets[k], extent)
-            work = (
-                local,
-                extent,
-                output[0, offsets[k] :],
-                output.shape[1],
-                tallies[k],
-                mode,
-                amplify,
-            )
-            _sweep_slots(tile.rows, False, work, tensions)
-            _sweep_slots(tile.fans, True, work, tensions[len(tile.rows.intact) * 2 * WIDTH :])
+            sums = (output[0, offsets[k] :], output.shape[1])
+            task = (mode, amplify, tallies[k])
+            _sweep_slots(tile.rows, False, (local, extent), sums, task, tensions)
+            later = tensions[len(tile.rows.intact) * 2 * WIDTH :]
+            _sweep_slots(tile.fans, True, (local, extent), sums, task, later)
 
 
 def _prepare(
-    points: Indices,
-    motion: Array,
-    elapsed: float,
-    totals: Array,
-    local: Array,
-    extent: int,
+    points: Indices, motion: Array, elapsed: float, totals: Array, local: Array, extent: int
 ) -> None:
-    for axis in range(DIMENSION + 1):
+    """Copy a tile's displacements, and after them its totals, into scratch."""
+    for axis in range(INPUTS):
         store(local, axis * extent, 0, zeros(1))
         store(local, (axis + 1) * extent - MARGIN, 0, zeros(1))
     for k in range(len(points)):
@@ -116,112 +106,149 @@ def _clear(output: Array, offset: int, extent: int) -> None:
             output[quantity, k] = 0.0
 
 
-def _sweep_slots(slots: Slots, fan: bool, work: Any, tensions: Array) -> None:
-    local, extent, sums, stride, tally, mode, amplify = work
-    inputs = DIMENSION * extent  # where the totals start
+def _sweep_slots(
+    slots: Slots, fan: bool, scratch: Any, output: Any, task: Any, tensions: Array
+) -> None:
+    """Fetch each slot, let its bonds act, and add what comes of it at both their ends.
+
+    Indices are unsigned where it counts, which spares numba's test for negative ones.
+    """
+    (local, extent), (sums, stride) = scratch, output
     for block in range(len(slots.owner)):
         owner = slots.owner[np.uint64(block)]
         if fan:
-            near = load_one(local, owner, extent, DIMENSION)
-            near_total = load_one(local, inputs + owner, 0, 1)
+            near = load_one(local, owner, extent, INPUTS)
         else:
-            near = load(local, owner, extent, DIMENSION)
-            near_total = load(local, inputs + owner, 0, 1)
+            near = load(local, owner, extent, INPUTS)
         on_owner = zeros(OUTPUTS)
         for slot in range(slots.start[np.uint64(block)], slots.start[np.uint64(block + 1)]):
             if fan:
                 partner = slot * WIDTH
-                far = gather(local, slots.partner, partner, extent, DIMENSION)
-                far_total = gather(local[inputs:], slots.partner, partner, 0, 1)
+                far = gather(local, slots.partner, partner, extent, INPUTS)
                 columns = load_columns(slots.constants, slots.places, slot, COLUMNS)
-                reference = take(columns, REFERENCE, DIMENSION)
-                inverse_length = 1.0 / sqrt(dot(reference, reference))
+                derived = _derive(columns)
             else:
                 partner, line = slots.partner[np.uint64(slot)], slots.line[np.uint64(slot)]
-                far = load(local, partner, extent, DIMENSION)
-                far_total = load(local, inputs + partner, 0, 1)
+                far = load(local, partner, extent, INPUTS)
                 columns = load_one(slots.constants, line, 1, COLUMNS)
-                reference = take(columns, REFERENCE, DIMENSION)
-                inverse_length = load_one(slots.constants, line + COLUMNS, 0, 1)
-            weight, back_weight = take(columns, WEIGHT, 1), take(columns, BACK_WEIGHT, 1)
-            constants = take(columns, REFERENCE + DIMENSION, CONSTANTS)
-            intact = slots.intact[np.uint64(slot)]
-
-            # From displacements, so that a body at rest stays exactly at rest.
-            relative = far - near
-            current = reference + relative
-            strain = dot(relative, reference + current) * (inverse_length * inverse_length)
-            stretch = _stretch(strain, intact)
-            length = dot(reference, reference) * inverse_length
-
-            history = load(slots.history, slot * HISTORY * WIDTH, WIDTH, HISTORY)
-            if HISTORY > 0 and mode <= TRIAL:
-                moved = update(stretch, length, zeros(2), history, constants)
-                history = select(intact, moved, history)
-                if mode == COMMIT:
-                    store(slots.history, slot * HISTORY * WIDTH, WIDTH, history)
-            bond = (stretch, length, history, constants)
-            ends = (weight, near_total, back_weight, far_total)
-
-            failing = intact & _fails(stretch, length, history, constants)
-            if failing and mode == COMMIT:
-                failing &= exceeds(take(columns, BREAKABLE, 1), 0.0)
-                intact ^= failing
-                slots.intact[slot] = intact
-                _tally_release(tally, failing, bond, ends)
-                directions = select(exceeds(back_weight, 0.0), 2.0, zeros(1) + 1.0)
-                tally[BROKEN] += total(select(failing, directions, 0.0))
-                if SUMMING:
-                    slots.marked[slot] = failing
-            if STATE_BASED and not SUMMING:
-                just_broken = slots.marked[np.uint64(slot)] & ~intact
-                if just_broken:
-                    slots.marked[slot] = 0
-                    _tally_release(tally, just_broken, bond, ends)
-
-            if SUMMING:
-                part = select(intact, share(stretch, length, zeros(2), history, constants), 0.0)
-                on_owner = fma(weight, part, on_owner)
-                scale, direction = back_weight, zeros(OUTPUTS) + part
-            else:
-                pull = force(stretch, length, near_total, zeros(1), history, constants)
-                if STATE_BASED:
-                    back = force(stretch, length, far_total, zeros(1), history, constants)
-                    tension = fma(weight, pull, back_weight * back) * inverse_length
-                else:
-                    back = pull
-                    tension = pull * ((weight + back_weight) * inverse_length)
-                if mode == INSPECT:
-                    _tally_energies(tally, intact, bond, ends)
-                    nearly = intact & _fails(stretch * amplify, length, history, constants)
-                    slots.marked[slot] = nearly & exceeds(take(columns, BREAKABLE, 1), 0.0)
-                    if len(tensions):
-                        store(tensions, 2 * slot * WIDTH, 0, weight * pull)
-                        store(tensions, (2 * slot + 1) * WIDTH, 0, back_weight * back)
-                scale = select(intact, tension / (1.0 + stretch), 0.0)
-                direction = take(current, 0, OUTPUTS)
-                on_owner = fma(scale if REACTS else scale + scale, direction, on_owner)
-                scale = negative(scale)
-
+                ready = load_one(slots.constants, line + COLUMNS, 1, 4)
+                derived = take(ready, 0, 1), take(ready, 1, 1), take(ready, 2, 1), take(ready, 3, 1)
+            forth, back, direction = _act(slots, slot, near, far, columns, derived, task, tensions)
+            on_owner = fma(forth, direction, on_owner)
             if REACTS and fan:
-                scatter_add(sums, slots.partner, partner, stride, scale * direction)
+                scatter_add(sums, slots.partner, partner, stride, back * direction)
             elif REACTS:
                 so_far = load(sums, partner, stride, OUTPUTS)
-                store(sums, partner, stride, fma(scale, direction, so_far))
+                store(sums, partner, stride, fma(back, direction, so_far))
         if fan:
             add_to_one(sums, owner, stride, on_owner)
         else:
             store(sums, owner, stride, load(sums, owner, stride, OUTPUTS) + on_owner)
 
 
+def _derive(columns: Any) -> Any:
+    """What `layout` has worked out beforehand for a row slot."""
+    reference = take(columns, REFERENCE, DIMENSION)
+    square = dot(reference, reference)
+    inverse_square = 1.0 / square
+    inverse_length = sqrt(inverse_square)
+    weights = take(columns, WEIGHT, 1) + take(columns, BACK_WEIGHT, 1)
+    return square * inverse_length, inverse_length, inverse_square, weights * inverse_length
+
+
+def _act(
+    slots: Slots,
+    slot: int,
+    near: Any,
+    far: Any,
+    columns: Any,
+    derived: Any,
+    task: Any,
+    tensions: Array,
+) -> Any:
+    """The owners get the first result times the third, and the partners the second times it."""
+    mode, amplify, tally = task
+    length, inverse_length, inverse_square, weights_over_length = derived
+    weight, back_weight = take(columns, WEIGHT, 1), take(columns, BACK_WEIGHT, 1)
+    near_total, far_total = take(near, DIMENSION, 1), take(far, DIMENSION, 1)
+    reference = take(columns, REFERENCE, DIMENSION)
+    constants = take(columns, REFERENCE + DIMENSION, CONSTANTS)
+    intact = slots.intact[np.uint64(slot)]
+
+    # From displacements, so that a body at rest stays exactly at rest.
+    relative = take(far - near, 0, DIMENSION)
+    stretch = _stretch(dot(relative, fma(reference, 2.0, relative)) * inverse_square, intact)
+
+    history = load(slots.history, slot * HISTORY * WIDTH, WIDTH, HISTORY)
+    if HISTORY > 0 and mode <= TRIAL:
+        history = select(intact, update(stretch, length, zeros(2), history, constants), history)
+        if mode == COMMIT:
+            store(slots.history, slot * HISTORY * WIDTH, WIDTH, history)
+    bond = (stretch, length, history, constants)
+    ends = (weight, near_total, back_weight, far_total)
+    intact = _break(slots, slot, intact, columns, bond, ends, mode, tally)
+
+    if SUMMING:
+        part = select(intact, share(stretch, length, zeros(2), history, constants), 0.0)
+        return weight, back_weight, zeros(OUTPUTS) + part
+
+    pull = back_pull = force(stretch, length, near_total, zeros(1), history, constants)
+    tension = pull * weights_over_length
+    if STATE_BASED:
+        back_pull = force(stretch, length, far_total, zeros(1), history, constants)
+        tension = fma(weight, pull, back_weight * back_pull) * inverse_length
+    if mode == INSPECT:
+        _tally_energies(tally, intact, bond, ends)
+        nearly = intact & _fails(stretch * amplify, length, history, constants)
+        slots.marked[slot] = nearly & exceeds(take(columns, BREAKABLE, 1), 0.0)
+        if len(tensions):
+            store(tensions, 2 * slot * WIDTH, 0, weight * pull)
+            store(tensions, (2 * slot + 1) * WIDTH, 0, back_weight * back_pull)
+    scale = select(intact, tension / (1.0 + stretch), 0.0)
+    current = take(reference + relative, 0, OUTPUTS)
+    return scale if REACTS else scale + scale, negative(scale), current
+
+
 def _stretch(strain: Any, intact: int) -> Any:
     """sqrt(1 + strain) − 1, where `strain` is the relative change of the squared length."""
-    if intact & exceeds(strain, _SMALL):
-        return strain / (1.0 + sqrt(1.0 + strain))
-    series = fma(strain, _SERIES[0], _SERIES[1])
-    for coefficient in _SERIES[2:]:
-        series = fma(series, strain, coefficient)
-    return series * strain
+    square = strain * strain
+    high = fma(square, _SERIES[6], fma(strain, _SERIES[5], _SERIES[4]))
+    middle, low = fma(strain, _SERIES[3], _SERIES[2]), fma(strain, _SERIES[1], _SERIES[0])
+    stretch = fma(fma(high, square, middle), square, low) * strain
+    # Lane by lane, so that a bond's rounding does not depend on which others are intact.
+    large = intact & exceeds(strain, _SMALL)
+    if large:
+        return select(large, strain / (1.0 + sqrt(1.0 + strain)), stretch)
+    return stretch
+
+
+def _break(
+    slots: Slots,
+    slot: int,
+    intact: int,
+    columns: Any,
+    bond: Any,
+    ends: Any,
+    mode: int,
+    tally: Array,
+) -> int:
+    """Break the bonds that fail, if the mode allows it, and return those that are left."""
+    failing = intact & _fails(*bond)
+    if failing and mode == COMMIT:
+        failing &= exceeds(take(columns, BREAKABLE, 1), 0.0)
+        intact ^= failing
+        slots.intact[slot] = intact
+        _tally_release(tally, failing, bond, ends)
+        directions = select(exceeds(take(columns, BACK_WEIGHT, 1), 0.0), 2.0, zeros(1) + 1.0)
+        tally[BROKEN] += total(select(failing, directions, 0.0))
+        if SUMMING:
+            slots.marked[slot] = failing
+    if STATE_BASED and not SUMMING:
+        just_broken = slots.marked[np.uint64(slot)] & ~intact
+        if just_broken:
+            slots.marked[slot] = 0
+            _tally_release(tally, just_broken, bond, ends)
+    return intact
 
 
 def _fails(stretch: Any, length: Any, history: Any, constants: Any) -> Any:
