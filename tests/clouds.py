@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from hypothesis import strategies as st
-from reference import Reference
 
 import rupta
+from reference import Reference
 
 DIMENSIONS = {"1d": 1, "plane-stress": 2, "plane-strain": 2, "3d": 3}
 DENSITIES, MODULI, SECTION = np.array([1.0, 2.7]), np.array([1.0, 1.9]), 0.7

@@ -11,10 +11,10 @@ import re
 
 import numpy as np
 import pytest
-from clouds import assert_close
-from support import STRIP, command, mpiexec, strip_file
 
 import rupta
+from clouds import assert_close
+from support import STRIP, command, mpiexec, strip_file
 
 ELASTIC = {"youngs_modulus": 72e9}
 SOFTENING = {"type": "softening", **ELASTIC, "tensile_strength": 3e7, "fracture_energy": 135}

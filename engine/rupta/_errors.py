@@ -10,10 +10,13 @@ from pathlib import Path
 class InputError(ValueError):
     """Bad input. It carries one or more problems, each a dotted key and a cause."""
 
+    problems: list[tuple[str, str]]
+    file: Path | None
+
     def __init__(self, cause: str, key: str = "") -> None:
         super().__init__(cause, key)
         self.problems = [(key, cause)]
-        self.file: Path | None = None
+        self.file = None
 
     def __str__(self) -> str:
         return "\n".join(

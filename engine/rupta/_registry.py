@@ -26,10 +26,14 @@ class Registry:
     and `versions` maps each plugin package or file to its version or checksum.
     """
 
+    classes: dict[str, dict[str, type]]
+    origins: dict[str, dict[str, str]]
+    versions: dict[str, str]
+
     def __init__(self, files: Iterable[str | Path] = ()) -> None:
-        self.classes: dict[str, dict[str, type]] = {hook: {} for hook in HOOKS}
-        self.origins: dict[str, dict[str, str]] = {hook: {} for hook in HOOKS}
-        self.versions: dict[str, str] = {}
+        self.classes = {hook: {} for hook in HOOKS}
+        self.origins = {hook: {} for hook in HOOKS}
+        self.versions = {}
         manager = pluggy.PluginManager("rupta")
         manager.add_hookspecs(_hooks)
         origin = ""

@@ -121,9 +121,10 @@ class _Run:
                     saved_at = perf_counter()
                 if stop and not finished:
                     raise Stopped(system.time, stop)
-        if progress:
-            progress(system)
-        recorder.write_summary(self._summary())
+            if progress:
+                progress(system)
+            self.watch.check_end(core)
+            recorder.write_summary(self._summary())
 
     def _leg_end(self) -> float:
         time, cycle = self.system.time, self.core.cycle

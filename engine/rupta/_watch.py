@@ -10,6 +10,7 @@ from rupta._errors import RunError, warn
 from rupta._motion.core import Core
 
 _WARNING_SHARE = 0.1
+_REFINEMENT_SHARE = 0.01
 #: Energy has run away at this multiple of what was supplied. Single-horizon has no balance.
 _RUNAWAY = {"dual-horizon": 10, "single-horizon": 1e6}
 
@@ -39,6 +40,13 @@ class Watch:
                 f"at t = {core.state.time:.4g} s the energy balance is off by "
                 f"{residual / self.largest:.0%} of the largest energy; use a smaller step, "
                 "or time grids whose steps are whole multiples of each other"
+            )
+
+    def check_end(self, core: Core) -> None:
+        if abs(core.ledger.refinement) > _REFINEMENT_SHARE * self.largest:
+            share = core.ledger.refinement / self.largest
+            warn(
+                f"splits added {share:.1%} of the largest energy; start from a finer grid", "adapt"
             )
 
     def check_growth(self, core: Core, held: float, added: float) -> None:

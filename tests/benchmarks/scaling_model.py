@@ -1,4 +1,4 @@
-"""A model of strong scaling over MPI, from real partitions: python tests/benchmarks/scaling_model.py
+"""A model of strong scaling, from real partitions: python tests/benchmarks/scaling_model.py
 
 Work, ghosts and messages are counted on the partitions that rupta would use. The cost of a bond
 is measured here. The network's figures are assumed.
@@ -69,7 +69,8 @@ def model(label, case):
 
 if __name__ == "__main__":
     print(
-        "| case | ranks | slowest rank's work over the mean | most ghosts | most partners | mean message, largest (kB) | modelled speed-up |"
+        "| case | ranks | slowest rank's work over the mean | most ghosts | most partners "
+        "| a rank's mean message, at most (kB) | modelled speed-up |"
     )
     print("| --- " * 7 + "|")
     model("1 M-point block", workloads.CASES["million"]())

@@ -109,7 +109,8 @@ def asynchrony():
         seconds, evaluations = (
             avv[key] / vv[key] for key in ("loop_seconds", "potential_evaluations")
         )
-        shows = f"evaluations {evaluations:.2f}, so {(1 - seconds) / (1 - evaluations):.0%} of the saving shows"
+        share = (1 - seconds) / (1 - evaluations)
+        shows = f"evaluations {evaluations:.2f}, so {share:.0%} of the saving shows"
         row(f"AVV's stepping time over VV's, {label}", f"{seconds:.2f}", shows)
 
 

@@ -163,7 +163,31 @@ def test_the_papers_cases_are_shipped_unchanged(name):
 
 
 _VALUES = re.compile(r'"[^"\n]*"|-?[0-9][0-9.e-]*|\[[^][\n]*\]|\{[^{}\n]*\}|[a-z_]+')
-_JUNK = ['""', "0", "-1", "1e300", "1e-300", "nan", "inf", "true", "[]", "{}", "[[]]", '"top"', '"= t"', '"= z"', '"1 s"', "[1]", "[0, 0, 0]", "2020-01-01", "x", "type", '{ type = "union", of = ["band"] }', '{ type = "face", side = "+z" }', "9" * 400]  # fmt: skip
+_JUNK = [
+    '""',
+    "0",
+    "-1",
+    "1e300",
+    "1e-300",
+    "nan",
+    "inf",
+    "true",
+    "[]",
+    "{}",
+    "[[]]",
+    '"top"',
+    '"= t"',
+    '"= z"',
+    '"1 s"',
+    "[1]",
+    "[0, 0, 0]",
+    "2020-01-01",
+    "x",
+    "type",
+    '{ type = "union", of = ["band"] }',
+    '{ type = "face", side = "+z" }',
+    "9" * 400,
+]
 
 
 @settings(max_examples=400)

@@ -1,6 +1,5 @@
 """Runs under mpiexec, on this machine alone."""
 
-
 import numpy as np
 import pytest
 

@@ -49,7 +49,7 @@ def test_it_keeps_its_contract(hook, name, keys, kinds):
     CHECKS[hook](CLASSES[hook][name](**keys), *kinds or ())
 
 
-@pytest.mark.xfail(raises=AssertionError, reason="three levels of time grids can resonate")
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="three levels can resonate")
 @pytest.mark.parametrize("name", ["avv", "ase"])
 def test_the_asynchronous_schemes_at_the_default_safety(name):
     testing.check_integrator(CLASSES["integrators"][name](end=1), "1d")

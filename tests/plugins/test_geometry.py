@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import strip
 
 import rupta
 from rupta_plugins.cracks import Polygonal
+from support import strip
 
 BALL = {"type": "sphere", "centre": [1, 2, 3], "radius": 1}
 CUBE = {"type": "box", "min": [0, 1, 2], "max": [2, 3, 4]}

@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from clouds import assert_close, clouds
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import special_ortho_group
+
+from clouds import assert_close, clouds
 
 rules = st.sampled_from(["owner", "neighbour"])
 formulations = st.sampled_from(["dual-horizon", "single-horizon"])

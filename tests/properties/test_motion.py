@@ -2,9 +2,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from clouds import DIMENSIONS, assert_close, clouds, integrators, make_cloud
 from hypothesis import given
 from hypothesis import strategies as st
+
+from clouds import DIMENSIONS, assert_close, clouds, integrators, make_cloud
 
 
 def momentum_errors(cloud, system, duration):

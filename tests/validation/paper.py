@@ -54,7 +54,7 @@ def energy_kept(result):
 
 
 def tip(result, microseconds):
-    """In mm: of the cracked points in the upper half, the furthest in x, and of those the lowest."""
+    """In mm: the cracked point of the upper half that is furthest in x; of several, the lowest."""
     x, y = result["position"].T / MILLIMETRE
     cracked = (at(result, microseconds)["damage"] > 0.35) & (y > 0)
     return np.array(max(zip(x[cracked].round(6), -y[cracked], strict=True))) * [1, -1]

@@ -4,10 +4,10 @@ import subprocess
 import sys
 
 import pytest
-from clouds import assert_close
-from support import ROOT
 
 import rupta
+from clouds import assert_close
+from support import ROOT
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("lammps"), reason="needs the extra `benchmark`")

@@ -1,4 +1,5 @@
 import pytest
+
 from validation.paper import rows
 
 

@@ -50,9 +50,9 @@ dissipated: Any = None
 law_breaks: Any = None
 criterion_breaks: Any = None
 
-# Below this strain the series for the square root is exact to rounding, and far quicker.
+# Below this strain a series gives the stretch to full precision, without a root or a division.
 _SMALL = 0.02
-_SERIES = (1 / 2, -1 / 8, 1 / 16, -5 / 128, 7 / 256, -21 / 1024, 33 / 2048)
+_SERIES = (33 / 2048, -21 / 1024, 7 / 256, -5 / 128, 1 / 16, -1 / 8, 1 / 2)
 
 
 def sweep(
@@ -116,10 +116,7 @@ def _sweep_slots(
     (local, extent), (sums, stride) = scratch, output
     for block in range(len(slots.owner)):
         owner = slots.owner[np.uint64(block)]
-        if fan:
-            near = load_one(local, owner, extent, INPUTS)
-        else:
-            near = load(local, owner, extent, INPUTS)
+        near = load_one(local, owner, extent, INPUTS) if fan else load(local, owner, extent, INPUTS)
         on_owner = zeros(OUTPUTS)
         for slot in range(slots.start[np.uint64(block)], slots.start[np.uint64(block + 1)]):
             if fan:
@@ -177,7 +174,8 @@ def _act(
 
     # From displacements, so that a body at rest stays exactly at rest.
     relative = take(far - near, 0, DIMENSION)
-    stretch = _stretch(dot(relative, fma(reference, 2.0, relative)) * inverse_square, intact)
+    current = reference + relative
+    stretch = _stretch(dot(relative, reference + current) * inverse_square, intact)
 
     history = load(slots.history, slot * HISTORY * WIDTH, WIDTH, HISTORY)
     if HISTORY > 0 and mode <= TRIAL:
@@ -205,16 +203,15 @@ def _act(
             store(tensions, 2 * slot * WIDTH, 0, weight * pull)
             store(tensions, (2 * slot + 1) * WIDTH, 0, back_weight * back_pull)
     scale = select(intact, tension / (1.0 + stretch), 0.0)
-    current = take(reference + relative, 0, OUTPUTS)
-    return scale if REACTS else scale + scale, negative(scale), current
+    return scale if REACTS else scale + scale, negative(scale), take(current, 0, OUTPUTS)
 
 
 def _stretch(strain: Any, intact: int) -> Any:
     """sqrt(1 + strain) − 1, where `strain` is the relative change of the squared length."""
-    square = strain * strain
-    high = fma(square, _SERIES[6], fma(strain, _SERIES[5], _SERIES[4]))
-    middle, low = fma(strain, _SERIES[3], _SERIES[2]), fma(strain, _SERIES[1], _SERIES[0])
-    stretch = fma(fma(high, square, middle), square, low) * strain
+    series = fma(strain, _SERIES[0], _SERIES[1])
+    for coefficient in _SERIES[2:]:
+        series = fma(series, strain, coefficient)
+    stretch = series * strain
     # Lane by lane, so that a bond's rounding does not depend on which others are intact.
     large = intact & exceeds(strain, _SMALL)
     if large:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rupta._arrays import Array
+from rupta._arrays import Array, Mask
 from rupta._kernel.loop import FROZEN, TRIAL
 from rupta._motion.system import System
 
@@ -21,6 +21,10 @@ class Equilibrium:
     components that `free` marks. `springs` (N/m) is, for each point, the sum of the stiffnesses
     on it, a ready preconditioner. Under MPI all ranks make the same calls.
     """
+
+    free: Mask
+    springs: Array
+    prescribed: Array
 
     def __init__(self, system: System, duration: float) -> None:
         self._core = core = system._core

@@ -32,6 +32,8 @@ class System:
     same calls, and only the rows of `body.owned` mean anything.
     """
 
+    case: Case
+
     def __init__(
         self, case: Case, threads: int | None = None, *, _saved: snapshot.Source | None = None
     ) -> None:

@@ -148,8 +148,6 @@ class Recorder:
             shape = (len(body.owned), *(body.model.dimension,) * field.rank)
             if values.shape != shape:
                 raise InputError(f"'{name}' has shape {values.shape}, not {shape}", "output.fields")
-            if not body.owned.all():
-                values = np.where(body.owned, values.T, np.nan).T
             store.write_points(name, frame, body, values)
         self._write_samples()
         for name, value in totals.items():

@@ -29,6 +29,11 @@ class Result(Mapping[str, Array]):
     case as plain data, and `summary` what `rupta run --json` prints (empty until a run ends).
     """
 
+    path: Path
+    case: dict[str, Any]
+    summary: dict[str, Any]
+    versions: dict[str, str]
+
     def __init__(self, path: str | Path) -> None:
         import zarr
 
@@ -42,9 +47,9 @@ class Result(Mapping[str, Array]):
                 f"{self.path} has format version {attributes['format_version']}, and this rupta "
                 f"reads up to {FORMAT_VERSION}; upgrade rupta to open it"
             )
-        self.case: dict[str, Any] = attributes["case"]
-        self.summary: dict[str, Any] = attributes["summary"]
-        self.versions: dict[str, str] = attributes["versions"]
+        self.case = attributes["case"]
+        self.summary = attributes["summary"]
+        self.versions = attributes["versions"]
         self._group: Any = zarr.open_group(self.path, mode="r")
         self._arrays: dict[str, Any] = dict(self._group.arrays())
         self._frames = _finished(self._arrays["time"][:])

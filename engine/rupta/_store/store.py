@@ -6,6 +6,7 @@ quicker for a small frame, and lets each rank write its own.
 
 import warnings
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from rupta._body import Body
 from rupta._ranks.team import Team
 from rupta._store.files import write_whole
 
-_POINTS_PER_CHUNK = 2**17
+_POINTS_PER_CHUNK = 2**16
 _TIMES_PER_CHUNK = 512
 _TENSOR = ("axis", "second_axis")
 
@@ -85,15 +86,19 @@ class Store:
     def write_points(self, name: str, frame: int | None, body: Body, values: Array) -> None:
         """Store one row per point, in a frame or for all time. Chunk k is rank k's, in turn."""
         team, size = self._team, self.chunk
-        if team.size > 1:
-            writer = np.where(body.owned, body.number // size % team.size, -1)
-            mine = (writer == rank for rank in range(team.size))
-            received = team.exchange([(body.number[some], values[some]) for some in mine])
-            number, values = (np.concatenate(column) for column in zip(*received, strict=True))
-            values = values[np.argsort(number)]
-        for turn, chunk in enumerate(range(team.rank, -(-body.count // size), team.size)):
-            place = (chunk,) if frame is None else (frame, chunk)
-            self._write_chunk(name, place, values[turn * size :][:size], size)
+        # Replaced points have no values in a frame, but keep their constants.
+        kept = body.rank == team.rank if frame is None else body.owned
+        for first in range(0, body.count, size * team.size):
+            ends = np.searchsorted(body.number, first + size * np.arange(team.size + 1))
+            shares = [start + np.flatnonzero(kept[start:end]) for start, end in pairwise(ends)]
+            received = team.exchange([(body.number[some], values.take(some, 0)) for some in shares])
+            chunk = first // size + team.rank
+            if chunk * size < body.count:
+                rows = np.full((size, *values.shape[1:]), np.nan)
+                for number, theirs in received:
+                    whole = len(number) == size
+                    rows[slice(None) if whole else number - chunk * size] = theirs
+                self._write_chunk(name, (chunk,) if frame is None else (frame, chunk), rows, size)
 
     def write_series(self, name: str, first: int, values: Array) -> None:
         """Store values without a point dimension, from time index `first` on."""

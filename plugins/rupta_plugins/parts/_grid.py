@@ -9,7 +9,7 @@ import rupta
 from rupta import Array, Model, Shape
 from rupta_plugins.shapes import Box, Union
 
-_CELLS_PER_CHUNK = 2**18
+_CELLS_PER_CHUNK = 2**15
 
 
 @attrs.frozen
