@@ -32,8 +32,10 @@ def assert_agree(one, other, tolerance=1e-10):
         assert_close(one[name], other[name], tolerance)
     for name, values in other.probe("grip").items():
         assert_close(one.probe("grip")[name], values, tolerance)
-    for name in ("points", "bonds", "steps", "time_step", "potential_evaluations", "broken_bonds"):
+    for name in ("points", "bonds", "steps", "time_step", "broken_bonds"):
         assert one.summary[name] == other.summary[name]
+    if one.case["integrator"]["type"] != "static":  # whose iterations depend on rounding
+        assert one.summary["potential_evaluations"] == other.summary["potential_evaluations"]
 
 
 def test_one_to_four_ranks_agree_and_keep_momentum(tmp_path):

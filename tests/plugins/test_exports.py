@@ -145,16 +145,16 @@ def test_another_programs_vtkhdf_is_kept(fixed, tmp_path):
 
 
 def test_a_failure_half_way_keeps_the_old_file_and_leaves_no_other(fixed, tmp_path, monkeypatch):
-    path, read = tmp_path / "strip.vtkhdf", stored.read
+    path, read = tmp_path / "strip.vtkhdf", rupta.Result.frame
     exported(fixed, path)
     before = path.read_bytes()
 
-    def failing(result, name, frame, points):
+    def failing(result, frame, *names):
         if frame == 4:
             raise OSError(28, "No space left on device")
-        return read(result, name, frame, points)
+        return read(result, frame, *names)
 
-    monkeypatch.setattr(stored, "read", failing)
+    monkeypatch.setattr(rupta.Result, "frame", failing)
     with pytest.raises(rupta.RunError, match="No space left"):
         exported(fixed, path)
     assert list(tmp_path.iterdir()) == [path]

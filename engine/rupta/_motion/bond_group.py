@@ -89,9 +89,9 @@ class BondGroup(ForceGroup):
         touched = np.zeros(len(body.owned) + 1, bool)
         touched[behind] = True
         self._halo = Halo(team, body, np.flatnonzero(touched[:-1] & ~body.owned))
-        touched[self._halo.lent] = True
         behind = np.append(behind, self._halo.lent).astype(np.int32)
-        self._own = _sources(behind, np.flatnonzero(touched[:-1] & body.owned), len(body.owned))
+        # In the order of the tiles, so that a thread kicks the points that are in its own cache.
+        self._own = _sources(behind, _each_once(behind, body.owned), len(body.owned))
         self._ghosts = _sources(behind, self._halo.ghosts, len(body.owned))
         self._buffer = np.zeros((len(state.axes), len(behind)))
         self._received = self._buffer[:, size:].T
@@ -101,7 +101,7 @@ class BondGroup(ForceGroup):
     def evaluate(self, mode: int) -> None:
         state, halo = self._state, self._halo
         if halo.active:
-            state.anchor[halo.ghosts] = halo.share(state.displacement(halo.lent))
+            state.put(halo.ghosts, halo.share(state.displacement(halo.lent)))
         if self._summed:
             self._sum_totals(mode)
         for batch in self._batches:
@@ -204,6 +204,16 @@ def _list_of(tile: Tile) -> Any:
 @compiled
 def _append(tiles: Any, tile: Tile) -> None:
     tiles.append(tile)
+
+
+@compiled
+def _each_once(behind: Indices, wanted: Mask) -> Indices:
+    waiting, points, count = wanted.copy(), np.empty(len(behind), np.int64), 0
+    for point in behind:
+        if point >= 0 and waiting[point]:
+            waiting[point], points[count] = False, point
+            count += 1
+    return points[:count]
 
 
 @compiled

@@ -35,6 +35,10 @@ class State:
             points = np.arange(len(self.motion))[points]
         return _displacement(self.motion, points, self.elapsed, self.axes)
 
+    def put(self, points: Indices, displacement: Array) -> None:
+        """Set the displacement of points that have no velocity, such as ghosts."""
+        _put(self.motion, points, displacement)
+
     def rebase(self, time: float) -> None:
         """Restart the clock at `time`, before rounding builds up in the anchors."""
         _rebase(self.motion, self.elapsed, self.axes)
@@ -60,6 +64,13 @@ def _displacement(
         for axis in range(len(axes)):
             displacement[k, axis] = motion[point, 0, axis] + motion[point, 1, axis] * elapsed
     return displacement
+
+
+@compiled
+def _put(motion: Array, points: Indices, displacement: Array) -> None:
+    for k in range(len(points)):
+        for axis in range(displacement.shape[1]):
+            motion[points[k], 0, axis] = displacement[k, axis]
 
 
 @threaded

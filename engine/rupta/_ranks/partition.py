@@ -41,6 +41,7 @@ def bisect(position: Array, work: Array, grid: Indices, size: int, first: int = 
     cuts = [_cut(x, work, grid, lower_size / size) for x in position.T]
     # Among cuts that balance about equally well, the one across the longest side is smallest.
     extent = np.ptp(position, axis=0) if len(position) else np.ones(len(cuts))
+    extent[0] /= 2  # a grid's rows run along x, and the kernel likes them whole
     surface = 0.1 * (1 - extent / max(extent.max(), 1e-300))
     axis = int(np.argmin([imbalance for _, imbalance in cuts] + surface))
     lower = position[:, axis] < cuts[axis][0]
