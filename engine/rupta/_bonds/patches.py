@@ -8,7 +8,7 @@ from rupta._arrays import Array, Indices
 from rupta._body import Body
 
 # Large patches have less rim to copy; small ones share out better and stay in the cache.
-_PATCHES_WANTED = 16
+_PATCHES_WANTED, _PATCHES_PER_GRID = 16, 4
 _FEWEST_POINTS = 512
 _MOST_POINTS = 16_384
 _MOST_BONDS = 2_000_000
@@ -41,7 +41,10 @@ def cut(body: Body, points: Indices, axis: int, growing: bool) -> Iterator[Indic
     dimension = body.model.dimension
     ratio = (body.horizon[points] / body.spacing[points]).mean()
     family = min(len(body.position), (2, np.pi, 4.2)[dimension - 1] * ratio**dimension)
-    wanted = np.clip(np.count_nonzero(body.owned) / _PATCHES_WANTED, _FEWEST_POINTS, _MOST_POINTS)
+    wanted = np.count_nonzero(body.owned) / _PATCHES_WANTED
+    if not growing:  # a small, fine region is evaluated most often, so it needs threads too
+        wanted = min(wanted, len(points) / _PATCHES_PER_GRID)
+    wanted = np.clip(wanted, _FEWEST_POINTS, _MOST_POINTS)
     size = max(8, min(1.4 * wanted, _MOST_BONDS / family))
     scale = np.where(np.arange(dimension) == axis, 1 / _ELONGATION, 1)
     if growing:

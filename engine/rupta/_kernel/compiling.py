@@ -5,7 +5,6 @@ is edited. A specialised function therefore carries a hash of all that goes into
 """
 
 import hashlib
-import os
 import sys
 import types
 from collections.abc import Callable, Iterator
@@ -14,11 +13,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-
-# An idle OpenMP thread spins for milliseconds by default. If another process wants its core, that
-# makes every step wait for the scheduler. This is just enough to bridge Python's part of a step.
-if "OMP_WAIT_POLICY" not in os.environ:
-    os.environ.setdefault("GOMP_SPINCOUNT", "2000")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

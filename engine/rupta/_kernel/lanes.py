@@ -245,3 +245,10 @@ def load_columns(builder: Any, count: int, data: Any, places: Any, row: Any, _co
     starts = zip(numbers[::2], numbers[1::2], strict=True)
     offsets = (builder.add(start, builder.mul(step, row)) for start, step in starts)
     return [_read(builder, builder.gep(data, [offset])) for offset in offsets]
+
+
+@instruction(lambda *_: types.boolean)
+def claim(builder: Any, count: int, flags: Any, index: Any) -> Any:
+    """Raise a flag; of all the threads that try, this is true for one."""
+    before = builder.atomic_rmw("xchg", builder.gep(flags, [index]), index.type(1), "monotonic")
+    return builder.icmp_signed("==", before, index.type(0))

@@ -9,6 +9,7 @@ from rupta._arrays import Array, Indices
 from rupta._kernel.lanes import (
     WIDTH,
     add_to_one,
+    claim,
     dot,
     exceeds,
     fma,
@@ -57,7 +58,7 @@ _SERIES = (33 / 2048, -21 / 1024, 7 / 256, -5 / 128, 1 / 16, -1 / 8, 1 / 2)
 
 def sweep(
     tiles: list[Tile],
-    shares: Indices,
+    taken: Indices,
     offsets: Indices,
     motion: Array,
     elapsed: float,
@@ -69,9 +70,17 @@ def sweep(
     amplify: float,
     tensions: Array,
 ) -> None:
-    """Evaluate tiles; thread k takes those from `shares[k]` to `shares[k + 1]`."""
-    for thread in prange(len(shares) - 1):
-        for k in range(shares[thread], shares[thread + 1]):
+    """Evaluate the tiles that are not `taken`, on one thread for each row of `scratch`.
+
+    A thread works through its own share, then helps the one before it from the far end.
+    """
+    count, threads = len(tiles), len(scratch)
+    for thread in prange(threads):
+        first, last = np.int64(thread) * count // threads, np.int64(thread + 1) * count // threads
+        for turn in range(count):
+            k = first + turn if first + turn < last else (last - 1 - turn) % count
+            if taken[k] or not claim(taken, k):
+                continue
             tile = tiles[k]
             extent = len(tile.points) + 2 * MARGIN
             local = scratch[thread]

@@ -23,8 +23,6 @@ from rupta._ranks.halo import Halo
 from rupta._ranks.team import Team
 
 _NOTHING = np.zeros(0)
-#: What a fan slot and a copied point cost, in row slots; it balances the threads.
-_FAN_COST, _POINT_COST = 3.0, 0.3
 
 
 @attrs.define
@@ -49,10 +47,8 @@ class _Batch:
         for tile in tiles[1:]:
             _append(self.listed, tile)
         self.offsets = first + np.cumsum([0, *map(extent, tiles)])
-        cost = np.array([_cost(tile) for tile in tiles])
-        middles = (np.cumsum(cost) - cost / 2) / cost.sum()
-        self.shares = np.searchsorted(middles, np.linspace(0, 1, min(threads, len(tiles)) + 1))
-        self.scratch = np.zeros((threads, (kernel.dimension + 1) * max(map(extent, tiles))))
+        room = (kernel.dimension + 1) * max(map(extent, tiles))
+        self.scratch = np.zeros((min(threads, len(tiles)), room))
         self.tallies = np.zeros((len(tiles), 8))  # a cache line each
         self.booked = np.zeros(len(tiles))  # broken bonds that have left the tallies
 
@@ -128,13 +124,13 @@ class BondGroup(ForceGroup):
         output: Array,
         mode: int,
         amplify: float = 1.0,
-        shares: Indices | None = None,
+        taken: Indices | None = None,
         tensions: Array = _NOTHING,
     ) -> None:
         state = self._state
         sweep(
             batch.listed,
-            batch.shares if shares is None else shares,
+            np.zeros(len(batch.tiles), np.int64) if taken is None else taken,
             batch.offsets,
             state.motion,
             state.elapsed,
@@ -183,14 +179,11 @@ class BondGroup(ForceGroup):
                     continue
                 rows = len(tile.rows.intact)
                 tensions = np.empty((rows + len(tile.fans.intact), 2, WIDTH))
-                alone = (1.0, np.array([k, k + 1]), tensions.ravel())
+                others = (np.arange(len(batch.tiles)) != k).astype(np.int64)
+                alone = (1.0, others, tensions.ravel())
                 self._sweep(batch, batch.kernel.sweep, self._buffer, loop.INSPECT, *alone)
                 for slots, first in ((tile.rows, 0), (tile.fans, rows)):
                     yield states.read(tile, slots, slots.present, tensions[first:], near)
-
-
-def _cost(tile: Tile) -> float:
-    return len(tile.rows.intact) + _FAN_COST * len(tile.fans.intact) + _POINT_COST * extent(tile)
 
 
 # numba would compile a list's Python methods anew in every process; these two are cached.

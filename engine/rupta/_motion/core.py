@@ -18,6 +18,7 @@ from rupta._motion.bond_group import BondGroup, Ledger
 from rupta._motion.groups import ContactGroup, ForceGroup
 from rupta._motion.loads import Loads
 from rupta._motion.state import State
+from rupta._motion.threads import start_threads
 from rupta._ranks.team import Team
 
 #: Cycles between two points at which a run can stop, checkpoint and report.
@@ -36,8 +37,7 @@ class Core:
         fits: dict[int, Array] | None = None,
     ) -> None:
         self.case, self.body, self.team = case, body, team
-        self.threads = min(threads or team.threads(), numba.config.NUMBA_NUM_THREADS)
-        numba.set_num_threads(self.threads)
+        self.threads = start_threads(threads or team.threads())
         self.every = every
         self.ledger = Ledger()
         self.grid = _grids.grid_numbers(case, body, team)
