@@ -104,6 +104,8 @@ def laws():
 def asynchrony():
     one, two = best(ours("impact-avv"), ours("impact-avv", 2))
     compare("stepping on 1 thread over 2, Kalthoff-Winkler", one, two, "loop_seconds", 2)
+    share = one["output_seconds"] / (one["output_seconds"] + one["loop_seconds"])
+    row("its frames and checkpoint, as a share of the run loop", f"{share:.0%}", "1 thread")
     for name, label in (("impact", "Kalthoff-Winkler"), ("nested", "block with three levels")):
         vv, avv = best(ours(f"{name}-vv"), ours(f"{name}-avv"))
         seconds, evaluations = (

@@ -124,6 +124,12 @@ def search_seconds(ratio, scale):
 
 if __name__ == "__main__":
     case = CASES[sys.argv[1]]()
-    result = rupta.run(case, threads=int(sys.argv[2]))
+    calls = []  # the run reports before each leg; what is not stepping in between is output
+
+    def note(system):
+        calls.append(time.perf_counter())
+
+    result = rupta.run(case, threads=int(sys.argv[2]), progress=note)
+    output = calls[-1] - calls[0] - result.summary["loop_seconds"]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    print(json.dumps(result.summary | {"peak_bytes": peak}))
+    print(json.dumps(result.summary | {"peak_bytes": peak, "output_seconds": output}))

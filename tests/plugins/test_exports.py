@@ -11,7 +11,6 @@ from vtkmodules.vtkIOHDF import vtkHDFReader
 
 import rupta
 from rupta_plugins._commands.export import export
-from rupta_plugins._exports import stored
 from support import strip
 
 

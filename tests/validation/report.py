@@ -29,7 +29,7 @@ def number(value):
     return (
         f"{value:.0f}"
         if 100 <= value < 1e5
-        else f"{value:.4g}".replace("e+0", "e").replace("e-0", "e-")
+        else f"{value:.5g}".replace("e+0", "e").replace("e-0", "e-")
     )
 
 
@@ -40,7 +40,7 @@ def write_tables():
         for row in rows:
             value = row.value()
             allowed = " to ".join(dict.fromkeys(map(number, (row.low, row.high))))
-            figure = number(float(f"{value:.3g}") if value < 100 else value)
+            figure = number(value if 100 <= value < 1e5 else float(f"{value:.3g}"))
             miss = "" if row.low <= value <= row.high else " (outside)"
             lines.append(
                 f"| {row.name} | {row.paper} | {row.reference} | {allowed} | **{figure}**{miss} |"

@@ -41,7 +41,7 @@ def cut(body: Body, points: Indices, axis: int, growing: bool) -> Iterator[Indic
     dimension = body.model.dimension
     ratio = (body.horizon[points] / body.spacing[points]).mean()
     family = min(len(body.position), (2, np.pi, 4.2)[dimension - 1] * ratio**dimension)
-    wanted = np.count_nonzero(body.owned) / _PATCHES_WANTED
+    wanted = int(np.count_nonzero(body.owned)) / _PATCHES_WANTED
     if not growing:  # a small, fine region is evaluated most often, so it needs threads too
         wanted = min(wanted, len(points) / _PATCHES_PER_GRID)
     wanted = np.clip(wanted, _FEWEST_POINTS, _MOST_POINTS)
