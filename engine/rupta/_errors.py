@@ -72,5 +72,5 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """The cause for a name that is not among the known ones, with the nearest of them."""
     names = sorted(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
-    hint = f"did you mean '{nearest[0]}'? " if nearest else ""
-    return f"unknown {what} {name!r}; {hint}(known: {', '.join(names) or 'none'})"
+    hint = f"; did you mean '{nearest[0]}'?" if nearest else ""
+    return f"unknown {what} {name!r}{hint} (known: {', '.join(names) or 'none'})"

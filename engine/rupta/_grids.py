@@ -7,12 +7,14 @@ import numpy as np
 from rupta._arrays import Array, Indices
 from rupta._body import Body
 from rupta._case.case import Case
-from rupta._errors import InputError, located
+from rupta._errors import InputError, located, warn
 from rupta._ranks.team import Team
 
 #: Two times are one if they differ by less than this share of a step.
 TOLERANCE = 1e-6
 _LONGEST_CYCLE = 16
+_MOST_STEPS = 1e8
+_END = "integrator.end"
 
 
 def transit_time(case: Case, body: Body) -> Array:
@@ -40,6 +42,15 @@ def checked_steps(case: Case, limits: Mapping[int, float], every: float) -> Mapp
                     "lower `step`, `steps` or `safety`, or set `allow_unstable = true`"
                 )
     return steps
+
+
+def review_duration(case: Case, critical: float, step: float) -> None:
+    """A forgotten unit in a time, a modulus or a density shows in the length of the run."""
+    end, advice = case.integrator.end, "check the units of the times and the materials"
+    if case.integrator.inertial and end < critical / 2:
+        warn(f"the run ends well within one critical step, {critical:.3g} s; {advice}", _END)
+    if end / step > _MOST_STEPS:
+        warn(f"the run takes {end / step:.3g} steps; {advice}", _END)
 
 
 def cycle_of(steps: list[float], every: float) -> float:

@@ -58,6 +58,8 @@ def grid(low, high):
             {"loads.second": {"type": "velocity", "y": 1}},
             r"loads.second.y: loads.hold already prescribes y",
         ),
+        ({"loads.pull.y": "1e6 * t"}, r'loads.pull.y: .* a formula starts with "="'),
+        ({"materials.glass.law.type": "mine"}, "unknown type 'mine' .* --plugin"),
         ({"loads.pull.z": 1}, r"loads.pull.z: a 2-D model has no such component"),
         ({"loads.pull.y": "= z"}, r"loads.pull: .* uses z"),
         ({"materials.glass.law.poissons_ratio": 0.2}, r"poissons_ratio: .*0.333.*linear-solid"),
@@ -87,6 +89,8 @@ def test_bonds_that_would_not_fit_in_memory_are_refused_from_the_first_patches(m
     ("changes", "message"),
     [
         (cloud([[0.5, 0.5]]), r"parts.extra: 1 points have no neighbours.*\(0.5, 0.5\)"),
+        ({"materials.glass.law.youngs_modulus": 72}, "within one critical step.* units"),
+        ({"integrator.end": 400}, r"takes \S+ steps.* units"),
         (grid([0.0005, 0.0045], [0.0045, 0.0075]), "overlaps another part"),
         ({"parts.strip.shape.max": [0.0243, 0.008]}, "no whole number of cells.* 0.024 × 0.016"),
     ],

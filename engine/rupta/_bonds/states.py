@@ -16,7 +16,11 @@ Lookup = Callable[[Indices, Indices], tuple[Mask, Array]]
 
 @attrs.frozen(eq=False)
 class BondStates:
-    """Directed bonds, one per row. `tension` is the force in N with which a bond pulls its ends."""
+    """Directed bonds, one per row.
+
+    `owner` and `other` are rows of the body. `history` has a column for each name in the law's
+    `history`, and `tension` is the force in N with which a bond pulls its ends.
+    """
 
     owner: Indices
     other: Indices

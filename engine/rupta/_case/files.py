@@ -44,7 +44,8 @@ def load_case(
         try:
             data = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
+            hint = 'text and numbers with units need quotes, as in "70 GPa"'
+            raise InputError(f"not valid TOML: {error}; {hint}") from None
         for dotted, value in (overrides or {}).items():
             _override(data, dotted, value)
         reader = Reader(registry, path.parent)

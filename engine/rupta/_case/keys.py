@@ -142,7 +142,10 @@ class Reader:
             value = self._object(_TableFile, value, path)
             return formula.constant(0.0) if value is None else value.read(unit)
         if not isinstance(value, list | tuple | np.ndarray):
-            return formula.constant(to_number(value, unit))
+            try:
+                return formula.constant(to_number(value, unit))
+            except InputError as error:
+                raise InputError(f'{error}; a formula starts with "="') from None
         if not all(isinstance(row, list | tuple | np.ndarray) and len(row) == 2 for row in value):
             raise InputError("a table over time is a list of [time, value] pairs")
         times = np.array([to_number(time, "s") for time, _ in value])
@@ -183,7 +186,8 @@ class Reader:
         if name is None:
             raise InputError(f"missing key (one of: {', '.join(sorted(classes))})", "type")
         if not isinstance(name, str) or name not in classes:
-            raise InputError(unknown("type", name, classes), "type")
+            remedy = "a plugin of your own needs --plugin FILE, or installing"
+            raise InputError(f"{unknown('type', name, classes)}; {remedy}", "type")
         if inspect.isabstract(classes[name]):
             missing = ", ".join(sorted(vars(classes[name])["__abstractmethods__"]))
             raise InputError(f"the class of the plugin '{name}' must define {missing}", "type")

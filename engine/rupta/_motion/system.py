@@ -15,7 +15,7 @@ from rupta._case.case import Case
 from rupta._contracts.extras import Potential
 from rupta._contracts.integrator import Group
 from rupta._errors import InputError, located
-from rupta._grids import TOLERANCE
+from rupta._grids import TOLERANCE, review_duration
 from rupta._motion import growth, snapshot
 from rupta._motion.breaks import Breaks
 from rupta._motion.core import Core
@@ -58,6 +58,7 @@ class System:
             if not case.integrator.inertial:  # no bond may break before `Equilibrium` applies them
                 core.state.anchor[:] = 0
             core.wire(self._contact)
+            review_duration(case, min(core.limits.values()), core.finest)
             core.ledger.synchronous_evaluations = core.points
             self._start()
             self._adapt()

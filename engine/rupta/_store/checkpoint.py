@@ -91,7 +91,7 @@ class Checkpoint:
         raise_all([(key, cause.format(before[key], after[key])) for key in changed])
         if case.integrator.end < (end := self.result.case["integrator"]["end"]) * (1 - 1e-12):
             raise InputError(
-                f"--resume cannot shorten a run, which ended at {end:g}", "integrator.end"
+                f"--resume cannot shorten a run, which ended at {end:g} s", "integrator.end"
             )
 
     def table(self, name: str, points: Indices | None = None) -> Table:

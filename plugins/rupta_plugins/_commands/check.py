@@ -53,7 +53,7 @@ def check(
         steps = f"step {grid['step']:.4g} s, critical step {grid['critical_step']:.4g} s"
         rows[f"time grid {k}"] = f"{grid['points']:,} points, {steps}"
     rows["sets"] = ", ".join(f"{name} ({size:,})" for name, size in report["sets"].items())
-    rows["memory"] = f"about {report['memory_bytes'] / 1e6:,.0f} MB, beside Python's own"
+    rows["memory"] = f"about {math.ceil(report['memory_bytes'] / 1e6):,} MB, beside Python's own"
     show(rows)
     for remark in report["remarks"]:
         click.echo(f"note: {remark}")
