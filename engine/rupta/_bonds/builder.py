@@ -5,7 +5,7 @@ import numpy as np
 
 from rupta._arrays import Array, Indices, Mask
 from rupta._bonds.kinds import Families, Finder, Hashes, mixed, some_of
-from rupta._bonds.patches import in_row_order
+from rupta._bonds.patches import in_row_order, row_width
 from rupta._bonds.rules import Rule
 from rupta._bonds.states import clear_bits
 from rupta._bonds.weights import Weights
@@ -24,6 +24,7 @@ class Patch:
 
     points: Indices
     box: tuple[Array, Array]
+    row_width: float
     tiles: list[tuple[Kernel, Tile]] = attrs.Factory(list)
     springs: list[Array] = attrs.Factory(list)  # per tile and point: Σ c w V V / L
     bonds: int = 0
@@ -50,9 +51,11 @@ class Builder:
 
     def patch(self, points: Indices) -> Patch:
         body = self.finder.body
-        found = self.finder.families(self._in_order(points), self._species)
+        width = row_width(body, points, self.axis, self.finder.quantum)
+        ordered = in_row_order(body.position, points, self.axis, width)
+        found = self.finder.families(ordered, self._species)
         corners = [(x.min(), x.max()) for x in body.position[points].T]
-        patch = Patch(points, tuple(np.transpose(corners)))
+        patch = Patch(points, tuple(np.transpose(corners)), width)
         patch.overlap = self._overlap(found)
         seen = found.bonds.other_volume * found.bonded
         patch.bonds = _sum_families(
@@ -69,9 +72,6 @@ class Builder:
                 self._add_tile(patch, kernel, found, chosen, rule, merged)
         self._cut(patch)
         return patch
-
-    def _in_order(self, points: Indices) -> Indices:
-        return in_row_order(self.finder.body.position, points, self.axis, self.finder.quantum)
 
     def _merged(self, found: Families, rule: Indices) -> Mask:
         """The kinds whose reverse bond is evaluated at the same times with the same constants."""
@@ -99,7 +99,7 @@ class Builder:
         local = np.zeros(len(self.grid), np.int32)
         bonds = (found.points, found.offsets, found.others, found.kind, renumber)
         owner, partner, kind, touched = _keep(*bonds, local)
-        points = self._in_order(touched)
+        points = in_row_order(self.finder.body.position, touched, self.axis, patch.row_width)
         local[points] = np.arange(len(points)) + MARGIN
         patch.springs.append(_localise(owner, partner, kind, local, spring, len(points)))
         slots = pack(owner, partner, kind, table, kernel.dimension, len(kernel.history))

@@ -30,10 +30,20 @@ def row_axis(body: Body) -> int:
     return axis if extent[axis] >= _SHORTEST_ROW * spacing.min() else int(np.argmax(extent))
 
 
-def in_row_order(position: Array, points: Indices, axis: int, quantum: float) -> Indices:
-    cells = np.rint(position[points] / (16 * quantum))
-    others = [x for k, x in enumerate(cells.T) if k != axis]
-    return points[np.lexsort([cells[:, axis], *others])]
+def row_width(body: Body, points: Indices, axis: int, quantum: float) -> float:
+    """How far points of one row may lie apart across it: on a grid, no more than by rounding.
+
+    An irregular cloud has no such rows, but wide ones keep its neighbours close in memory.
+    """
+    across = np.delete(body.position[points], axis, axis=1).sum(axis=1)
+    irregular = 2 * len(np.unique(np.rint(across / (16 * quantum)))) > len(points)
+    return float(2 * np.median(body.spacing[points]) if irregular else 16 * quantum)
+
+
+def in_row_order(position: Array, points: Indices, axis: int, width: float) -> Indices:
+    columns = list(position[points].T)
+    along = columns.pop(axis)
+    return points[np.lexsort([along, *(np.rint(x / width) for x in columns)])]
 
 
 def cut(body: Body, points: Indices, axis: int, growing: bool) -> Iterator[Indices]:
