@@ -273,6 +273,10 @@ CASE = """
     spacing = 1
     material = "it"
 """
+SHORT_RUN = (
+    "warning: integrator.end: the run ends well within one critical step, 1.5 s; "
+    "check the units of the times and the materials\n"
+)
 
 
 def run_with(folder, law):
@@ -291,7 +295,7 @@ def test_a_run_after_an_edit_of_a_sibling_module_uses_the_new_code(tmp_path):
         return done.stderr
 
     run(0.5)
-    assert run(0.5) == ""  # no notice that it is compiling
+    assert run(0.5) == SHORT_RUN  # and no notice that it is compiling
     run(0.7)
 
 
@@ -299,7 +303,8 @@ def test_the_command_reports_a_faulty_formula_in_one_line(tmp_path):
     write(tmp_path, sibling="")
     done = run_with(tmp_path, LAW)
     assert done.returncode == 2
-    (message,) = [line for line in done.stderr.splitlines() if not line.startswith("Compiling")]
+    lines = done.stderr.replace(SHORT_RUN, "").splitlines()
+    (message,) = [line for line in lines if not line.startswith("Compiling")]
     assert "law.py, line 8: the formula `force` cannot be compiled" in message
     assert "dotted" in message
     assert not (tmp_path / "case.zarr").exists()

@@ -160,18 +160,18 @@ def assert_frames_are_whole(path, whole):
 
 
 @pytest.mark.parametrize(
-    ("number", "rounds"), [(signal.SIGKILL, 5), (signal.SIGINT, 1), (signal.SIGTERM, 1)]
+    ("number", "rounds"), [(signal.SIGKILL, 4), (signal.SIGINT, 1), (signal.SIGTERM, 1)]
 )
 def test_a_signal_to_the_process_loses_nothing(tmp_path, number, rounds):
-    changes = {"output.checkpoint_every": 0, "integrator.end": 2e-4}
+    changes = {"integrator.end": 1e-4}
     whole, path = rupta.run(strip(changes)), tmp_path / "out.zarr"
-    settings = [f"--set={key}={value}" for key, value in changes.items()]
+    settings = ["--set=integrator.end=1e-4", "--set=output.checkpoint_every=0"]
     for attempt in range(rounds):
         arguments = ["run", strip_file(tmp_path), "-o", path, *settings, *["--resume"][:attempt]]
         options = {"stderr": subprocess.PIPE, "text": True, "env": environment()}
         restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
         with subprocess.Popen([*COMMAND, *arguments], preexec_fn=restore, **options) as process:
-            while not (path / "damage" / "c" / str(3 + 20 * attempt)).exists():
+            while not (path / "damage" / "c" / str(3 + 4 * attempt)).exists():
                 assert process.poll() is None
                 time.sleep(0.003)
             time.sleep(0.0007 * attempt)

@@ -1,6 +1,8 @@
 """What the checks share: the choice of bodies, the report, and ways to deform a cloud."""
 
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -41,7 +43,7 @@ def conduct(
         faults = []
         for trial in trials:
             try:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), _any_duration():
                     trial(plugin, cloud)
             except Fault as fault:
                 faults.append(f"\n- {fault}")
@@ -50,11 +52,20 @@ def conduct(
             raise AssertionError(heading + "".join(dict.fromkeys(faults)))
 
 
+@contextmanager
+def _any_duration() -> Iterator[None]:
+    """A trial steps for as long as it needs, whatever `end` is."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "integrator.end: the run")
+        yield
+
+
 def _accepted(accepts: Callable[[Cloud], object]) -> list[Cloud]:
     accepted, refusals = [], []
     for kind in DIMENSIONS:
         try:
-            accepts(cloud := Cloud.random(kind))
+            with _any_duration():
+                accepts(cloud := Cloud.random(kind))
             accepted.append(cloud)
         except InputError as refusal:
             refusals.append(f"\n- {kind}: {refusal}")
