@@ -10,8 +10,7 @@ if TYPE_CHECKING:
     from rupta._case.case import Case, Interface, Material, Output
     from rupta._case.files import load_case, shipped_cases
     from rupta._case.formula import Formula
-    from rupta._case.keys import key
-    from rupta._case.tables import Table, read_table
+    from rupta._case.keys import Curve, key
     from rupta._case.text import read_text
     from rupta._case.units import to_number
     from rupta._contracts.extras import Adaptation, Contact, Field, Potential, Probe, Split
@@ -37,8 +36,7 @@ _MODULES = {
     "_case.case": "Case Interface Material Output",
     "_case.files": "load_case shipped_cases",
     "_case.formula": "Formula",
-    "_case.keys": "key",
-    "_case.tables": "Table read_table",
+    "_case.keys": "Curve key",
     "_case.text": "read_text",
     "_case.units": "to_number",
     "_contracts.extras": "Adaptation Contact Field Potential Probe Split",

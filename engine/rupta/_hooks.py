@@ -36,6 +36,11 @@ def rupta_loads() -> Classes:
 
 
 @hookspec
+def rupta_curves() -> Classes:
+    """Subclasses of `Curve`, for a value over time such as `loads.NAME.x`."""
+
+
+@hookspec
 def rupta_parts() -> Classes:
     """Subclasses of `Part`, for `parts.NAME`."""
 

@@ -100,7 +100,7 @@ def test_resume_follows_a_moved_folder_but_refuses_an_edited_input_file(tmp_path
     folder = (tmp_path / "a").rename(tmp_path / "b")
     rupta.run(rupta.load_case(folder / "strip.toml", ramp), folder / "out.zarr", resume=True)
     (folder / "ramp.csv").write_text("0,0\n1,2e6\n")
-    with pytest.raises(rupta.InputError, match=r"loads\.pull\.y: was"):
+    with pytest.raises(rupta.InputError, match=r"loads\.pull\.y\.file: was"):
         rupta.run(rupta.load_case(folder / "strip.toml", ramp), folder / "out.zarr", resume=True)
 
 

@@ -117,7 +117,7 @@ def as_data(value: Any, registry: Registry, essence: bool = False) -> Any:
     stays the same when a folder moves or a later release adds a key.
     """
     if isinstance(value, Formula):
-        return value.source
+        return as_data(value.source, registry, essence)
     if attrs.has(type(value)) and not isinstance(value, attrs.Factory):  # type: ignore[arg-type]
         data = {"type": type_name(value, registry)} if isinstance(value, Plugin) else {}
         for field in attrs.fields(type(value)):

@@ -3,6 +3,7 @@
 import inspect
 import numbers
 import types
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 from rupta._case import formula
 from rupta._case.formula import Formula
 from rupta._case.units import to_number
-from rupta._errors import InputError, join_keys, located, raise_all, unknown
+from rupta._errors import InputError, join_keys, raise_all, unknown
 from rupta._registry import Registry, installed
 
 
@@ -24,6 +25,18 @@ class Plugin:
 
     hook: ClassVar[str]
     default_type: ClassVar[str | None] = None
+
+
+@attrs.frozen
+class Curve(Plugin, ABC):
+    """A value over time, for any key that takes a `Formula`."""
+
+    hook: ClassVar[str] = "curves"
+    default_type: ClassVar[str | None] = "file"
+
+    @abstractmethod
+    def function(self, unit: str) -> Callable[[float], float]:
+        """The value at a time in seconds. `unit` is the SI unit that the key wants it in."""
 
 
 def key(
@@ -138,9 +151,12 @@ class Reader:
             return Formula(getattr(value, "__qualname__", "function"), False, value)
         if isinstance(value, str) and value.lstrip().startswith("="):
             return formula.expression(value)
-        if isinstance(value, Mapping):
-            value = self._object(_TableFile, value, path)
-            return formula.constant(0.0) if value is None else value.read(unit)
+        if isinstance(value, Mapping | Curve):
+            curve = self._object(Curve, value, path)
+            if curve is None:  # its problems are noted
+                return formula.constant(0.0)
+            function = curve.function(unit)
+            return Formula(curve, False, lambda time, position: function(time))
         if not isinstance(value, list | tuple | np.ndarray):
             try:
                 return formula.constant(to_number(value, unit))
@@ -192,19 +208,6 @@ class Reader:
             missing = ", ".join(sorted(vars(classes[name])["__abstractmethods__"]))
             raise InputError(f"the class of the plugin '{name}' must define {missing}", "type")
         return classes[name]
-
-
-@attrs.frozen
-class _TableFile:
-    file: Path = key("a text file with two columns, time and value")
-    time_unit: str = key("unit of the first column", "")
-    unit: str = key("unit of the second column", "")
-
-    def read(self, unit: str) -> Formula:
-        from rupta._case.tables import read_series
-
-        with located("file"):
-            return formula.table(*read_series(self.file, unit, self.time_unit, self.unit))
 
 
 def _is_none(value: Any, options: list[Any]) -> bool:

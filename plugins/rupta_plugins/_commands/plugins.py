@@ -55,6 +55,7 @@ def _sections(registry: "rupta.Registry") -> Iterator[_Section]:
     found: dict[type, list[str]] = {}
     for path, table in places(rupta.Case):
         found.setdefault(table, []).append(path)
+    found[rupta.Curve] = ["loads.NAME.KEY"]  # no fixed table has a formula
     for table, paths in sorted(found.items(), key=lambda item: hasattr(item[0], "hook")):
         hook, place = getattr(table, "hook", ""), " or ".join(paths)
         yield _Section(hook.replace("_", "-") or place.partition(".")[0] or "case", table, place)

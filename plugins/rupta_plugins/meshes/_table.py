@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import rupta
+from rupta_plugins._tables import read_table
 from rupta_plugins.meshes._cloud import Cloud, blocks, flattened, positive
 
 #: What a column may be called, and the power of length that it holds.
@@ -23,7 +24,7 @@ _ROW_NUMBERS = ("", "id", "index", "global_id", "node", "point")
 
 
 def read_points(path: Path, model: rupta.Model, unit: str) -> Cloud:
-    table = rupta.read_table(path)
+    table = read_table(path)
     if table.headings:
         found = {
             name: table.find(*spellings, unit=_UNITS[power])

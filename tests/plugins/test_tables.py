@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rupta
-from rupta._case.keys import Reader
-from rupta._case.tables import read_series
+from rupta_plugins._tables import read_table
+from rupta_plugins.curves import FileCurve
+from rupta_plugins.loads import Force
 
 PLAIN = "x,y\n0.5,-2\n1.25,3e-3\n"
 NUMBERS = [[0.5, 1.25], [-2, 0.003]]
@@ -23,7 +24,7 @@ def save(tmp_path):
 
 
 def columns(path):
-    table = rupta.read_table(path)
+    table = read_table(path)
     return [table.numbers(table.find(name)).tolist() for name in "xy"]
 
 
@@ -110,29 +111,33 @@ def test_refusals_name_the_line(save, text, cause):
     ],
 )
 def test_a_series_follows_the_units_of_its_header(save, header):
-    times, values = read_series(save(f"{header}\n0,0\n5,20\n"), "m/s")
-    assert times == pytest.approx([0, 5e-6], rel=1e-15)
-    assert values == pytest.approx([0, 0.02], rel=1e-15)
+    speed = FileCurve(file=save(f"{header}\n0,0\n5,20\n")).function("m/s")
+    assert [speed(t) for t in (0, 1e-6, 5e-6, 1)] == pytest.approx([0, 4e-3, 0.02, 0.02], rel=1e-15)
 
 
 def test_units_of_a_series_apply_once_or_clash(save):
     path = save("force [kN],note,time [us]\n0,start,0\n2,,10\n")
-    load = Reader().read(rupta.Formula, {"file": path, "time_unit": "us"}, {"unit": "N"}, "x")
+    load = Force(x={"file": path, "time_unit": "us"}).x
     assert load(5e-6, np.zeros((1, 1))) == pytest.approx(1000)
     with pytest.raises(rupta.InputError, match="the case says it is in ms"):
-        read_series(path, "N", "ms")
+        Force(x=FileCurve(file=path, time_unit="ms"))
     with pytest.raises(rupta.InputError, match="wrong dimension"):
-        read_series(path, "m/s")
+        FileCurve(file=path).function("m/s")
     with pytest.warns(rupta.CaseWarning, match="no unit in 'force_kn'"):
-        read_series(save("time,force_kn\n0,0\n1,1\n"), "N")
+        Force(x={"file": save("time,force_kn\n0,0\n1,1\n")})
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("0 1\n2 1\n1 1\n", "line 3: times must rise"), ("0 1 2\n", "3 columns")]
+    ("text", "cause"),
+    [
+        ("0 1\n2 1\n1 1\n", "line 3: times must rise"),
+        ("0 1 2\n", "3 columns"),
+        ("0 1\n", "one row"),
+    ],
 )
 def test_bad_series(save, text, cause):
     with pytest.raises(rupta.InputError, match=cause):
-        read_series(save(text))
+        Force(x={"file": save(text)})
 
 
 PIECES = [*'0159.,;\t \n"#-e[]()|\r\xa0', "x", "time", "mm", "nan", "1.5", "header:", "\n1,2\n"]
@@ -145,9 +150,8 @@ def test_any_text_gives_a_series_or_an_input_error(tmp_path_factory, pieces):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text("".join(pieces), "utf-8")
     try:
-        times, values = read_series(path, "m")
+        curve = FileCurve(file=path).function("m")
     except rupta.InputError as error:
         assert "any.csv" in str(error)
     else:
-        assert times.shape == values.shape
-        assert np.isfinite([times, values]).all()
+        assert np.isfinite([curve(time) for time in (-1e9, 0, 1, 5, 1e9)]).all()
