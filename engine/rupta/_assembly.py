@@ -7,15 +7,15 @@ import attrs
 import numpy as np
 
 from rupta import _memory
-from rupta._arrays import Array, Indices, Mask
+from rupta._arrays import Array, Indices, Mask, first
 from rupta._body import Body
 from rupta._case.case import Case
 from rupta._case.files import check_references
 from rupta._contracts.geometry import Cells, Points
-from rupta._errors import InputError, located, unknown, warn
-from rupta._grids import grid_numbers, transit_time
-from rupta._ranks.partition import Partition, bisect
-from rupta._ranks.team import Team
+from rupta._errors import InputError, located, unknown
+from rupta._parallel.partition import Partition, bisect
+from rupta._parallel.team import Team
+from rupta._timing import grid_numbers
 
 #: A horizon beyond this many spacings is taken for a mistake in the units.
 _WIDEST_HORIZON = 200
@@ -66,14 +66,7 @@ def assemble(case: Case, team: Team) -> Body:
             chunk.only(partition.near(team.rank, chunk.columns["position"], survey.reach))
             for chunk in _chunks(case, _Survey())
         ]
-    body = _body(case, _joined(chunks), survey, partition, team.rank)
-    if len(flat := _flat_axes(body, team)):
-        warn(
-            f"all points have the same {flat[0]}, so this body is flat and far too soft as a "
-            f"{case.model.kind} model; use a kind with fewer dimensions",
-            "model.kind",
-        )
-    return body
+    return _body(case, _joined(chunks), survey, partition, team.rank)
 
 
 def plan_partition(case: Case, ranks: int, survey: _Survey | None = None) -> Partition:
@@ -88,7 +81,7 @@ def plan_partition(case: Case, ranks: int, survey: _Survey | None = None) -> Par
     sample = _body(case, kept[0], survey, Partition(0, 1), 0)
     grid = grid_numbers(case, sample, Team())
     # The critical step needs the bonds; a wave's time to cross half a horizon is near enough.
-    transit = transit_time(case, sample) / 2
+    transit = sample.horizon / sample.wave_speed / 2
     limits = {int(k): float(transit[grid == k].min()) for k in np.unique(grid)}
     steps = case.integrator.time_steps(limits, case.integrator.frame_interval(case.output.every))
     rate = sum((grid == k) / step for k, step in steps.items())
@@ -118,7 +111,7 @@ def _chunks(case: Case, survey: _Survey) -> Iterator[_Chunk]:
                 raise InputError("it has no points; is the spacing larger than the shape?")
 
 
-def _checked(case: Case, name: str, points: Points, first: int) -> _Chunk:
+def _checked(case: Case, name: str, points: Points, start: int) -> _Chunk:
     model, part = case.model, case.parts[name]
     position = np.asarray(points.position, float)
     count = len(position)
@@ -127,10 +120,8 @@ def _checked(case: Case, name: str, points: Points, first: int) -> _Chunk:
         raise InputError(
             f"positions have shape {position.shape}; a {model.kind} model needs {shape}"
         )
-    if not np.isfinite(position).all():
-        raise InputError(
-            f"point {first + np.argwhere(~np.isfinite(position))[0, 0]} has no finite position"
-        )
+    if (bad := first(~np.isfinite(position).ravel())) is not None:
+        raise InputError(f"point {start + bad // model.dimension} has no finite position")
 
     def positive(quantity: str, given: Any) -> Array:
         if np.shape(given) not in ((), (count,)):
@@ -138,9 +129,9 @@ def _checked(case: Case, name: str, points: Points, first: int) -> _Chunk:
                 f"there are {count} points, but {quantity} has shape {np.shape(given)}"
             )
         values = np.broadcast_to(np.asarray(given, float), count)
-        for bad in np.flatnonzero(~(np.isfinite(values) & (values > 0)))[:1]:
+        if (bad := first(~(np.isfinite(values) & (values > 0)))) is not None:
             raise InputError(
-                f"point {first + bad} has the {quantity} {values[bad]:g}; "
+                f"point {start + bad} has the {quantity} {values[bad]:g}; "
                 f"give every point a positive {quantity}"
             )
         return values
@@ -166,8 +157,9 @@ def _checked(case: Case, name: str, points: Points, first: int) -> _Chunk:
         if other not in materials:
             raise InputError(unknown("material", other, materials))
         material[members] = materials.index(other)
-    for taken in points.sets.keys() & {*case.sets, *case.parts} - {name}:
-        raise InputError(f"its points bring a set '{taken}', and the case has one too; rename one")
+    if taken := points.sets.keys() & ({*case.sets, *case.parts} - {name}):
+        cause = f"its points bring a set '{min(taken)}', and the case has one too"
+        raise InputError(f"{cause}; rename one")
     columns = {
         "position": position,
         "volume": volume,
@@ -175,7 +167,7 @@ def _checked(case: Case, name: str, points: Points, first: int) -> _Chunk:
         "horizon": horizon,
         "material": material,
         "part": np.full(count, list(case.parts).index(name), np.int16),
-        "number": np.arange(first, first + count),
+        "number": np.arange(start, start + count),
     }
     return _Chunk(columns, {**points.sets, name: np.ones(count, bool)})
 
@@ -200,20 +192,16 @@ def _body(case: Case, chunk: _Chunk, survey: _Survey, partition: Partition, rank
         with located(f"sets.{name}"):
             sets[name] = cells.within(name)
     ranks = partition.rank_of(columns["position"])
-    densities = np.array([material.density for material in case.materials.values()])
+    materials, bodies = case.materials.values(), [part.body for part in case.parts.values()]
     return Body(
         model=case.model,
         **columns,
-        density=densities[columns["material"]],
         sets=sets,
         owned=ranks == rank,
         rank=ranks,
         root=np.arange(len(chunk), dtype=np.int32),
         count=survey.count,
+        densities=np.array([material.density for material in materials]),
+        wave_speeds=np.array([one.law.wave_speed(one.density) for one in materials], float),
+        bonding_groups=np.array([bodies.index(name) for name in bodies], np.int16),
     )
-
-
-def _flat_axes(body: Body, team: Team) -> list[str]:
-    spans = [(x.min(initial=np.inf), -x.max(initial=-np.inf)) for x in body.position.T]
-    extent = -np.min(team.gather(spans), axis=0).sum(axis=1)
-    return [axis for axis, size in zip("xyz", extent, strict=False) if size <= 1e-9 * extent.max()]

@@ -10,6 +10,8 @@ from rupta._arrays import Array, Indices, Mask
 from rupta._contracts.extras import Split
 from rupta._contracts.model import Model
 
+GEOMETRY = ("position", "volume", "spacing", "horizon")
+
 
 @attrs.frozen(eq=False)
 class Body:
@@ -24,7 +26,6 @@ class Body:
     volume: Array
     spacing: Array
     horizon: Array
-    density: Array
     material: Indices
     part: Indices
     sets: Mapping[str, Mask]
@@ -33,6 +34,28 @@ class Body:
     rank: Indices
     root: Indices  #: the point of the input that it descends from, or itself
     count: int  #: of all points on all ranks, replaced ones included
+    _densities: Array  # of each material
+    _wave_speeds: Array
+    _bonding_groups: Indices  # of each part
+
+    @property
+    def density(self) -> Array:
+        return self._densities[self.material]
+
+    @property
+    def wave_speed(self) -> Array:
+        """As the point's law gives it."""
+        return self._wave_speeds[self.material]
+
+    @property
+    def modulus(self) -> Array:
+        """Density × wave speed², in Pa: the scale of a point's stiffness, whatever the law."""
+        return (self._densities * self._wave_speeds**2)[self.material]
+
+    @property
+    def bonding_group(self) -> Indices:
+        """Equal for the points of parts with the same `body` name; only those are bonded."""
+        return self._bonding_groups[self.part]
 
     @property
     def mass(self) -> Array:
@@ -45,10 +68,9 @@ def with_children(body: Body, split: Split) -> Body:
     heir = np.append(np.arange(body.count), split.parent)
     owned = body.owned[heir]
     owned[split.parent] = False
-    given = ("position", "volume", "spacing", "horizon")
-    inherited = ("density", "material", "part", "rank", "root")
+    inherited = ("material", "part", "rank", "root")
     columns: dict[str, Any] = {
-        name: np.concatenate([getattr(body, name), getattr(split, name)]) for name in given
+        name: np.concatenate([getattr(body, name), getattr(split, name)]) for name in GEOMETRY
     }
     columns |= {name: getattr(body, name)[heir] for name in inherited}
     sets = {name: members[heir] for name, members in body.sets.items()}

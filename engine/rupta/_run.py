@@ -22,13 +22,13 @@ from numba.core import event
 from rupta._case.case import Case
 from rupta._case.files import load_case
 from rupta._errors import RunError, Stopped, located
-from rupta._grids import TOLERANCE
 from rupta._motion.system import System
-from rupta._ranks.team import current_team
+from rupta._parallel.team import current_team
 from rupta._store import files
 from rupta._store.checkpoint import Checkpoint
 from rupta._store.recorder import Recorder
 from rupta._store.result import Result
+from rupta._timing import TOLERANCE
 from rupta._watch import Watch
 
 
@@ -60,7 +60,7 @@ def run(
             files.check_vacant(path, force)
         stack.enter_context(located(file=case._origin.file))
         try:
-            _Run(case, path, threads, resume).to_end(progress)
+            _Run(case, path, threads, resume).to_end(progress or (lambda system: None))
         except OSError as error:
             raise RunError(
                 f"cannot write {error.filename or path}: {error.strerror}. The finished frames "
@@ -74,7 +74,7 @@ def run(
 
 class _Run:
     def __init__(self, case: Case, path: Path, threads: int | None, resume: bool) -> None:
-        self._loop_seconds = 0.0
+        self.frame, self._loop_seconds = 0, 0.0
         with _stopwatch() as setup:
             saved = Checkpoint(path, case) if resume else None
             self.system = System(case, threads, _saved=saved)
@@ -87,55 +87,51 @@ class _Run:
             self.frame, self._loop_seconds = saved.values["frame"], saved.values["loop_seconds"]
             self.recorder.reopen(saved)
         else:
-            self.watch, self.frame = Watch(), 0
-            totals = self.system.totals()
-            self.watch.check_frame(self.core, totals)
-            self.recorder.create(totals, self._values())
+            self.watch = Watch()
+            self.recorder.create(self._checked_totals(), self._values())
+        self._saved_at = perf_counter()
 
-    def to_end(self, progress: Callable[[System], None] | None) -> None:
-        system, core, recorder = self.system, self.core, self.recorder
-        last, end = recorder.frames - 1, system.case.integrator.end
-        ragged = recorder.frame_time(last) - end > TOLERANCE * core.every
-        saved_at = perf_counter()
+    def to_end(self, progress: Callable[[System], None]) -> None:
         with _catching_signals() as signals:
-            while self.frame < last:
-                if progress:
-                    progress(system)
-                until = self._leg_end()
-                framed = until == recorder.frame_time(self.frame + 1)
-                if ragged and until > end - TOLERANCE * core.cycle:
-                    # A longer run would not stop here, so it has to go on from before this leg.
-                    recorder.write_checkpoint(self._values())
-                    until, framed = end, True
-                overdue = perf_counter() - saved_at >= system.case.output.checkpoint_every
-                overdue, stop = self._advance(until, overdue, signals)
-                finished = framed and self.frame + 1 == last
-                recorder.sample(everything=finished and ragged)
-                if framed:
-                    totals = system.totals()
-                    self.watch.check_frame(core, totals)
-                    self.frame += 1
-                    recorder.write_frame(self.frame, totals)
-                if (overdue or stop or finished) and not (finished and ragged):
-                    recorder.write_checkpoint(self._values())
-                    saved_at = perf_counter()
-                if stop and not finished:
-                    raise Stopped(system.time, stop)
-            if progress:
-                progress(system)
-            self.watch.check_end(core)
-            recorder.write_summary(self._summary())
+            while not self._finished():
+                progress(self.system)
+                self._take_leg(signals)
+            progress(self.system)
+            self.watch.check_end(self.core)
+            self.recorder.write_summary(self._summary())
+
+    def _finished(self) -> bool:
+        return self.frame >= self.core.frames.count - 1
+
+    def _take_leg(self, signals: list[int]) -> None:
+        frames, until = self.core.frames, self._leg_end()
+        ends_early = frames.cut_short and until > frames.end - TOLERANCE * self.core.timing.cycle
+        if ends_early:
+            # A longer run would not stop there, so it has to go on from before this leg.
+            self._write_checkpoint()
+            until = frames.end
+        overdue, stop = self._advance(until, signals)
+        self.recorder.sample(everything=ends_early)
+        if ends_early or until == frames.time(self.frame + 1):
+            self.frame += 1
+            self.recorder.write_frame(self.frame, self._checked_totals())
+        if (overdue or stop or self._finished()) and not ends_early:
+            self._write_checkpoint()
+        if stop and not self._finished():
+            raise Stopped(self.system.time, stop)
 
     def _leg_end(self) -> float:
-        time, cycle = self.system.time, self.core.cycle
-        wanted = min(self.core.leg, self.recorder.next_sample() - time)
+        """After whole cycles, or at the next frame if that comes first."""
+        time, cycle = self.system.time, self.core.timing.cycle
+        wanted = min(self.core.timing.leg, self.recorder.next_sample() - time)
         until = time + cycle * max(1, math.ceil(wanted / cycle - TOLERANCE))
-        frame_time = self.recorder.frame_time(self.frame + 1)
+        frame_time = self.core.frames.time(self.frame + 1)
         return frame_time if until > frame_time - TOLERANCE * cycle else until
 
-    def _advance(self, until: float, overdue: bool, signals: list[int]) -> tuple[bool, int]:
+    def _advance(self, until: float, signals: list[int]) -> tuple[bool, int]:
         """Run one leg, then let the ranks agree on a checkpoint and on a signal to stop."""
         core, ledger = self.core, self.core.ledger
+        overdue = perf_counter() - self._saved_at >= core.case.output.checkpoint_every
         with _stopwatch() as stepping:
             self.system.advance(until)
             energies = (
@@ -147,6 +143,15 @@ class _Run:
         held, added, overdues, stops = zip(*reports, strict=True)
         self.watch.check_growth(core, sum(held), sum(added))
         return any(overdues), max(stops)
+
+    def _checked_totals(self) -> dict[str, Any]:
+        totals = self.system.totals()
+        self.watch.check_frame(self.core, totals)
+        return totals
+
+    def _write_checkpoint(self) -> None:
+        self.recorder.write_checkpoint(self._values())
+        self._saved_at = perf_counter()
 
     def _values(self) -> dict[str, Any]:
         watch = attrs.asdict(self.watch)

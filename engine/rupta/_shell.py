@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from rupta._errors import CaseWarning, InputError, RunError, Stopped
-from rupta._ranks.team import Team, current_team, launcher_rank
+from rupta._parallel.team import Team, current_team, launcher_rank
 
 
 class _Commands(click.Group):

@@ -68,6 +68,8 @@ class Watch:
 
 def _noise(core: Core) -> float:
     """The energy of rounding, and of the kick of a load that has only just set in."""
-    speed = 1e-13 * abs(core.state.anchor).max(initial=0) / core.finest
-    kicks = sum((one.force.T**2 / one.mass).sum() for one in core.loads.forces) * core.finest**2
+    speed = 1e-13 * abs(core.state.anchor).max(initial=0) / core.timing.finest
+    kicks = (
+        sum((one.force.T**2 / one.mass).sum() for one in core.loads.forces) * core.timing.finest**2
+    )
     return core.team.sum(float(core.state.mass.sum() * speed**2 + kicks / 2))

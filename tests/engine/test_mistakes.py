@@ -68,6 +68,7 @@ def grid(low, high):
             r"youngs_modulus: .* wrong dimension.* Pa",
         ),
         ({"output.fields": ["damge"]}, r"output.fields.* did you mean 'damage'"),
+        ({"integrator.end": 400}, r"output.every: it gives 4e\+08 frames.* integrator.end"),
         ({"model.thickness": None}, r"model.thickness: missing key"),
         ({"sets.band": {"type": "union", "of": ["band"]}}, "defined through itself"),
         ({"sets.band": {**BOX, "min": [1, 1], "max": [2, 2]}}, r"refine.band: no cell"),
@@ -90,7 +91,7 @@ def test_bonds_that_would_not_fit_in_memory_are_refused_from_the_first_patches(m
     [
         (cloud([[0.5, 0.5]]), r"parts.extra: 1 points have no neighbours.*\(0.5, 0.5\)"),
         ({"materials.glass.law.youngs_modulus": 72}, "within one critical step.* units"),
-        ({"integrator.end": 400}, r"takes \S+ steps.* units"),
+        ({"integrator.end": 400, "output": None}, r"takes \S+ steps.* units"),
         (grid([0.0005, 0.0045], [0.0045, 0.0075]), "overlaps another part"),
         ({"parts.strip.shape.max": [0.0243, 0.008]}, "no whole number of cells.* 0.024 × 0.016"),
     ],

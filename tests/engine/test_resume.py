@@ -8,6 +8,7 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray
 
@@ -102,6 +103,29 @@ def test_resume_follows_a_moved_folder_but_refuses_an_edited_input_file(tmp_path
     (folder / "ramp.csv").write_text("0,0\n1,2e6\n")
     with pytest.raises(rupta.InputError, match=r"loads\.pull\.y\.file: was"):
         rupta.run(rupta.load_case(folder / "strip.toml", ramp), folder / "out.zarr", resume=True)
+
+
+@pytest.mark.filterwarnings("ignore:model.kind:rupta.CaseWarning")
+def test_resume_refuses_an_edit_of_a_file_that_a_mesh_includes(tmp_path):
+    nodes = "*node\n1, 0, 0\n2, 1, 0\n3, 1, 1\n5, 2, 0\n6, 2, 1\n{}\n"
+    elements = "*element, type=CPS4\n1, 1, 2, 3, 4\n2, 2, 5, 6, 3\n"
+    (tmp_path / "mesh.inp").write_text(f"*include, input=nodes.inp\n{elements}")
+    part = {"type": "file", "path": tmp_path / "mesh.inp", "unit": "mm", "material": "glass"}
+    changes = {"parts.strip": part, "model.horizon_ratio": 1.5}
+    changes |= dict.fromkeys(("cracks", "loads", "probes"))
+    (tmp_path / "nodes.inp").write_text(nodes.format("4, 0, 1"))
+    rupta.run(strip(changes), tmp_path / "out.zarr")
+    (tmp_path / "nodes.inp").write_text(nodes.format("4, 0, 1.001"))
+    with pytest.raises(rupta.InputError, match=r"^parts: the points differ .* coordinates"):
+        rupta.run(strip(changes), tmp_path / "out.zarr", resume=True)
+
+
+def test_an_array_that_a_later_release_adds_joins_a_resumed_result(tmp_path, monkeypatch):
+    path, totals = tmp_path / "out.zarr", rupta.System.totals
+    rupta.run(strip({"integrator.end": 2e-6}), path)
+    monkeypatch.setattr(rupta.System, "totals", lambda self: totals(self) | {"heat": 7.0})
+    rupta.run(strip({"integrator.end": 4e-6}), path, resume=True)
+    np.testing.assert_array_equal(xarray.open_zarr(path)["heat"], [np.nan] * 3 + [7, 7])
 
 
 @pytest.mark.parametrize("pattern", ["state.json", "*.npz"])

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 import rupta
-from rupta._motion import growth
+from rupta._motion import settling
 from rupta_plugins.adaptations import Halving, _neighbourhood
 from support import STRIP, assert_identical, command, strip, strip_file
 
@@ -119,7 +119,7 @@ def test_a_split_under_stress_does_not_ring(monkeypatch):
         return (system.internal_force()[inside] ** 2 / body.mass[inside, None]).sum()
 
     settled = unbalanced()  # a uniform strain is an equilibrium, so this is all artefact
-    monkeypatch.setattr(growth, "_SWEEPS", 0)
+    monkeypatch.setattr(settling, "_SWEEPS", 0)
     assert settled < 0.1 * unbalanced()
 
 
@@ -283,8 +283,8 @@ def test_the_applied_force_does_not_change(kind, value, total):
     )
     for time in (1e-6, 2e-6):
         system.advance(time)
-        points, impulse = system.impulse("pull")
-        assert system.body.spacing[points].min() == MM / 4
+        impulse = system.impulse("pull")
+        assert system.body.spacing[impulse[:, 1] != 0].min() == MM / 4
         assert impulse[:, 1].sum() == pytest.approx(total * time, rel=1e-10, abs=0)
         assert system.totals()["linear_momentum"][1] == pytest.approx(total * time, rel=1e-10)
 

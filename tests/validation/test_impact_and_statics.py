@@ -183,7 +183,7 @@ def notched_plate(spacing, horizon_ratio):
     system, impulse = rupta.System(plate), 0.0
     for increment in range(1, 41):
         system.advance(increment / 40)
-        before, impulse = impulse, system.impulse("up")[1][:, 1].sum()
+        before, impulse = impulse, system.impulse("up")[:, 1].sum()
         force = (impulse - before) * 40
         yield force / (stress * width * MM * THICKNESS), system.summary()["broken_bonds"]
 

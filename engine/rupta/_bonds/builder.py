@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from rupta._arrays import Array, Indices, Mask
-from rupta._bonds.kinds import Families, Finder, Hashes, mixed, some_of
+from rupta._bonds.kinds import Families, FamilyFinder, Hashes, mixed, some_of
 from rupta._bonds.patches import in_row_order, row_width
 from rupta._bonds.rules import Rule
 from rupta._bonds.states import clear_bits
@@ -34,14 +34,16 @@ class Patch:
 
 @attrs.define(eq=False)
 class Builder:
+    """Several threads call `patch` at once; each fills in its own points' `family_volume`."""
+
     case: Case
-    finder: Finder
+    finder: FamilyFinder
     rules: list[Rule]
     kernels: list[Kernel]  # of each rule
-    choice: Indices
+    choice: Indices  # the rule for each pair of materials
     weights: Weights
     grid: Indices
-    axis: int
+    axis: int  # along which rows run
     family_volume: Array
     _species: Hashes = attrs.field(init=False)
 
@@ -63,6 +65,7 @@ class Builder:
         )
         rule = self.choice[body.material[found.owner], body.material[found.other]]
         merged = self._merged(found, rule)
+        # Of two bonds that are merged, the one that points forward stands for both.
         x, y, z = found.steps
         forward = np.where(z != 0, z, np.where(y != 0, y, x)) > 0
         kept = found.bonded & (forward | ~merged)
@@ -154,7 +157,8 @@ class Builder:
                     cut = place[near[crack.cuts(*body.position[[owner[near], other[near]]])]]
                     clear_bits(slots.uncut, cut)
                     clear_bits(slots.intact, cut)
-                    patch.cracks |= {name} if len(cut) else set()
+                    if len(cut):
+                        patch.cracks.add(name)
 
 
 @compiled

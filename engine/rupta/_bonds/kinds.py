@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from rupta._arrays import Array, Indices, Mask
+from rupta._arrays import Array, Indices, Mask, first
 from rupta._body import Body, where
 from rupta._case.case import Case
 from rupta._contracts.model import FamilyBonds
@@ -41,14 +41,13 @@ class Families:
     bonds: FamilyBonds
 
 
-class Finder:
+class FamilyFinder:
     """Finds and sorts the families of any of a body's points."""
 
     def __init__(self, case: Case, body: Body, alive: Mask, quantum: float) -> None:
         self.body, self.quantum = body, quantum
         self._parts, self._growing = list(case.parts), bool(case.adapt)
-        bodies = [part.body for part in case.parts.values()]
-        self._body_of_part = np.array([bodies.index(name) for name in bodies])
+        self._bonding_group = body.bonding_group
         self.no_fail = np.zeros(len(alive), bool)
         for name in case.model.no_fail:
             self.no_fail |= body.sets[name]
@@ -77,33 +76,33 @@ class Finder:
         kind, (owner, other), steps, signature = _classify(
             body.position, species, points.astype(np.int32), offsets, others, 1 / self.quantum
         )
-        for same in np.flatnonzero(steps[0] | steps[1] | steps[2] == 0)[:1]:
+        if (same := first((steps[0] | steps[1] | steps[2]) == 0)) is not None:
             self._refuse_twins(owner[same], other[same])
         vector = body.position[other] - body.position[owner]
         horizon = body.horizon[owner]
         bonds = FamilyBonds(
-            body.model,
-            vector,
-            np.sqrt(np.einsum("ij,ij->i", vector, vector)),
-            horizon if body.model.bond_horizon == "owner" else body.horizon[other],
-            self.no_fail[owner] | self.no_fail[other],
-            horizon,
-            body.spacing[owner],
-            body.volume[other],
+            model=body.model,
+            vector=vector,
+            length=np.sqrt(np.einsum("ij,ij->i", vector, vector)),
+            horizon=horizon if body.model.bond_horizon == "owner" else body.horizon[other],
+            no_fail=self.no_fail[owner] | self.no_fail[other],
+            owner_horizon=horizon,
+            owner_spacing=body.spacing[owner],
+            other_volume=body.volume[other],
         )
-        bonded = self._body_of_part[body.part[owner]] == self._body_of_part[body.part[other]]
+        bonded = self._bonding_group[owner] == self._bonding_group[other]
         return Families(
             points, offsets, others, kind, owner, other, steps, signature, bonded, bonds
         )
 
     def _refuse_twins(self, one: int, other: int) -> None:
-        first, second = (self._parts[self.body.part[point]] for point in (one, other))
-        remedy = "remove one" if first == second else f"it overlaps the part '{second}'; move one"
-        twin = self.body.number[other]
-        cause = f"{where(self.body, one)} is in the same place as point {twin}; {remedy}"
         if one == other:
             raise InputError("the search put a point into its own family", "model.neighbours")
-        raise InputError(cause, f"parts.{first}")
+        part, second = (self._parts[self.body.part[point]] for point in (one, other))
+        remedy = "remove one" if part == second else f"it overlaps the part '{second}'; move one"
+        twin = self.body.number[other]
+        cause = f"{where(self.body, one)} is in the same place as point {twin}; {remedy}"
+        raise InputError(cause, f"parts.{part}")
 
 
 def some_of(bonds: FamilyBonds, chosen: Mask | Indices) -> FamilyBonds:

@@ -13,7 +13,7 @@ from rupta._contracts.material import Criterion, Law
 from rupta._contracts.model import Bonds
 from rupta._errors import InputError, located
 from rupta._kernel.kernel import Kernel
-from rupta._ranks.team import Team
+from rupta._parallel.team import Team
 
 
 @attrs.frozen(eq=False)
@@ -78,7 +78,9 @@ def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
                 f"interfaces.{name}.law",
             )
         pair = [names.index(material) for material in interface.materials]
-        for owner, other in (pair, pair[::-1]) if np.isfinite(horizons[pair]).all() else ():
+        if not np.isfinite(horizons[pair]).all():  # no point has one of its materials
+            continue
+        for owner, other in (pair, pair[::-1]):
             own = case.materials[names[owner]]
             law, criterion = interface.law or own.law, interface.fracture or own.fracture
             choice[owner, other] = add(f"interfaces.{name}", law, criterion, owner)

@@ -84,7 +84,9 @@ def lookup_in(columns: dict[str, Any], count: int) -> Lookup:
 def restore(tiles: Iterable[Tile], suspects: Mask, lookup: Lookup) -> None:
     """Set the state of the bonds with an end among the `suspects`."""
     for tile in tiles:
-        for slots in (tile.rows, tile.fans) if suspects[tile.points].any() else ():
+        if not suspects[tile.points].any():
+            continue
+        for slots in (tile.rows, tile.fans):
             place, owner, other, _ = unpack(tile, slots, slots.uncut)
             chosen = np.flatnonzero(suspects[owner] | suspects[other])
             broken, history = lookup(owner[chosen], other[chosen])

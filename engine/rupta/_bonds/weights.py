@@ -3,7 +3,7 @@
 import numpy as np
 
 from rupta._arrays import Array, Indices
-from rupta._bonds.kinds import Families, Finder, Hashes, some_of
+from rupta._bonds.kinds import Families, FamilyFinder, Hashes, some_of
 from rupta._case.case import Case
 from rupta._contracts.model import Correction, FamilyBonds
 from rupta._errors import InputError, located
@@ -23,14 +23,16 @@ class Weights:
         self.family: Hashes = np.zeros(0, np.uint64)
         self.parameters: dict[int, Array] = {}
 
-    def fit(self, finder: Finder, chunks: list[Indices]) -> None:
+    def fit(self, finder: FamilyFinder, chunks: list[Indices]) -> None:
         """Fit the families of these points. It runs in order, so that threads cannot matter."""
         self.family = np.pad(self.family, (0, len(finder.species) - len(self.family)))
-        for points in chunks if self.fitted else ():
+        if not self.fitted:
+            return
+        for points in chunks:
             found = finder.families(points, finder.species)
-            running = np.cumsum(
-                np.append(np.uint64(0), (found.signature * found.bonded)[found.kind])
-            )
+            # A family's hash is the sum of its bonds', so their order does not matter.
+            hashes = (found.signature * found.bonded)[found.kind]
+            running = np.cumsum(np.append(np.uint64(0), hashes))
             self.family[points] = np.diff(running[found.offsets]) + finder.species[points]
             codes, first = np.unique(self.family[points], return_index=True)
             fresh = first[[code not in self.parameters for code in codes.tolist()]]

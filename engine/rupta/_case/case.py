@@ -23,11 +23,6 @@ class Material:
     law: Law = key("the constitutive law")
     fracture: Criterion | None = key("the fracture criterion", None)
 
-    @property
-    def modulus(self) -> float:
-        """Density × wave speed², in Pa: the scale of its stiffness, whatever the law."""
-        return self.density * self.law.wave_speed(self.density) ** 2
-
 
 @attrs.frozen
 class Interface:
@@ -78,8 +73,8 @@ class Case:
     def __attrs_post_init__(self) -> None:
         if not self.parts:
             raise InputError("a case needs at least one part", "parts")
-        for name in self.sets.keys() & self.parts.keys():
-            raise InputError("a part has this name, and a part is a set too", f"sets.{name}")
+        if taken := self.sets.keys() & self.parts.keys():
+            raise InputError("a part has this name, and a part is a set too", f"sets.{min(taken)}")
 
 
 @attrs.frozen

@@ -36,7 +36,7 @@ class LoadedPoints(Protocol):
 
     @property
     def modulus(self) -> Array:
-        """See `Material.modulus`."""
+        """See `Body.modulus`."""
 
     @property
     def total_volume(self) -> float:

@@ -10,8 +10,10 @@ from rupta._motion.bond_group import BondGroup
 
 
 class Breaks:
+    """Each call returns the two ends of the bonds lost since the one before."""
+
     def __init__(self, groups: Iterable[BondGroup]) -> None:
-        self._batches = [batch for group in groups for batch in group._batches]
+        self._batches = [batch for group in groups for batch in group.batches]
         self._counts = [np.full(len(batch.tiles), -1.0) for batch in self._batches]
         self._known = [
             [[tile.rows.present, tile.fans.present] for tile in batch.tiles]
@@ -26,6 +28,7 @@ class Breaks:
                 tile, counts[k] = batch.tiles[k], broken[k]
                 for sort, slots in enumerate((tile.rows, tile.fans)):
                     if (news := known[k][sort] ^ slots.intact).any():
-                        pairs.append(np.array(unpack(tile, slots, news)[1:3]))
+                        _, owner, other, _ = unpack(tile, slots, news)
+                        pairs.append(np.array([owner, other]))
                         known[k][sort] = slots.intact.copy()
         return np.concatenate(pairs, axis=1)

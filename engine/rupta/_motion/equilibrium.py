@@ -30,7 +30,7 @@ class Equilibrium:
         self._core = core = system._core
         self._duration, self._start = duration, core.state.displacement()
         self._resistance = core.internal_force()
-        self.free = np.repeat(core.body.owned[:, None], len(core.state.axes), axis=1)
+        self.free = core.loads.free()
         self.springs = core.springs
         self.prescribed = self._initial_jump()
         times = core.state.time + np.linspace(0, duration, _PIECES + 1)
@@ -38,7 +38,6 @@ class Equilibrium:
         impulse = sum(abs(one.impulse).sum() for one in core.loads.applied.values())
         self._usual_load = impulse / times[-1]
         for one in core.loads.constraints:
-            self.free[one.points] &= ~one.held
             for start, end in pairwise(times):
                 self.prescribed[one.points] += one.velocity_over(start, end) * (end - start)
         self._held = np.flatnonzero(~self.free & core.body.owned[:, None])
@@ -70,7 +69,8 @@ class Equilibrium:
         core = self._core
         core.state.version += 1
         force = core.internal_force(FROZEN if elastic else TRIAL)
-        core.ledger.evaluations += core.points * elastic
+        if elastic:  # the groups count only evaluations that move the history
+            core.ledger.evaluations += core.points
         core.loads.refresh(TRIAL)
         core.loads.add_force(force)
         return force
@@ -93,8 +93,7 @@ class Equilibrium:
         core.loads.refresh(TRIAL)
         for group in core.groups:
             group.refresh()
-        for bonds in core.bond_groups.values():
-            bonds.book_breaks()
+        core.book_breaks()
         return core.team.sum(core.ledger.broken - before)
 
     def finish(self) -> None:

@@ -1,114 +1,68 @@
 """Replaces points by their children during a run, rebuilding only the patches nearby."""
 
-from collections.abc import Callable
-from itertools import combinations
-
 import numpy as np
 
 from rupta._arrays import Array, Indices, Mask
 from rupta._body import with_children
 from rupta._bonds import states
 from rupta._bonds.network import tiles_of
-from rupta._contracts.extras import Potential, Split
-from rupta._grids import grid_numbers
+from rupta._contracts.extras import Split
 from rupta._kernel.loop import FROZEN
 from rupta._motion.core import Core
+from rupta._motion.settling import settle
 from rupta._motion.state import State
-
-# Jacobi sweeps with momentum. They are stable, as no mode is stiffer than twice a point's springs.
-_SWEEPS, _RELAXATION, _MOMENTUM = 4, 1.3, 0.4
+from rupta._timing import grid_numbers
 
 
-def apply(core: Core, split: Split, contact: Callable[[], Potential | None]) -> None:
-    before = _energy(core)
-    force = core.internal_force()
-    old_body, old_state, old_loads, old_grid = core.body, core.state, core.loads, core.grid
-    core.body = body = with_children(old_body, split)
-    core.grid = grid_numbers(core.case, body, core.team)
-    ancestor = np.append(np.arange(old_body.count), split.parent)
-
-    network = core.network
-    changes = np.vstack([split.position, old_body.position[np.unique(split.parent)]])
-    removed = network.remove_near(changes, old_grid, core.grid)
-    kept = states.changed(tiles_of(removed), network.variables)
-    suspects = np.zeros(old_body.count, bool)
-    suspects[kept["point"]] = suspects[kept["other"]] = True
-    suspects = suspects[ancestor]
-    suspects[old_body.count :] = True
-    inherit = _inheritance(states.lookup_in(kept, body.count), ancestor, split)
-    states.restore(tiles_of(network.build(body, core.grid)), suspects, inherit)
-
-    core.state = state = State(body, old_state.time)
-    state.motion[: old_body.count] = old_state.motion
-    state.anchor[old_body.count :] = split.displacement
-    state.velocity[old_body.count :] = split.velocity
-    state.velocity[split.parent] = 0
-    core.loads = core.new_loads()
-    for name, applied in core.loads.applied.items():
-        old, source = old_loads.applied[name], ancestor[applied.points]
-        share = applied.volume / body.volume[source]
-        applied.impulse = old.impulse[np.searchsorted(old.points, source)] * share[:, None]
-    core.wire(contact)
+def apply(core: Core, split: Split) -> None:
+    energy, force = _energy(core), core.internal_force()
+    # Each point of the new body is an old one, or the child of one.
+    ancestor = np.append(np.arange(core.body.count), split.parent)
+    core.body = body = with_children(core.body, split)
+    share = (body.volume / body.volume[ancestor])[:, None]
+    _rebuild_bonds(core, split, ancestor)
+    _carry_state(core, split)
+    _carry_loads(core, ancestor, share)
+    core.wire()
     core.loads.start()
-    given = state.anchor.copy()
-    _prescribe(core, split.parent)
-    _settle(core, force[ancestor] * (body.volume / body.volume[ancestor])[:, None], given)
+    settle(core, split.parent, force[ancestor] * share)
     core.loads.start()
     core.evaluate(FROZEN)
     core.close_node()
-    core.ledger.refinement += _energy(core) - before
-
-
-def _prescribe(core: Core, parent: Indices) -> None:
-    """Where a load holds the children, put them where it would have taken them."""
-    state, first = core.state, core.body.count - len(parent)
-    for one in core.loads.constraints:
-        new = one.points >= first
-        start, _ = one.ask(one.load.initial_displacement)
-        path = (start + one.velocity_over(0.0, state.time) * state.time)[new]
-        children = one.points[new]
-        parents, brood = np.unique(parent[children - first], return_inverse=True)
-        for axis in np.flatnonzero(one.held):
-            mean = np.bincount(brood, path[:, axis]) / np.bincount(brood)
-            offset = state.anchor[parents, axis] - mean
-            state.anchor[children, axis] = path[:, axis] + offset[brood]
-
-
-def _settle(core: Core, force: Array, given: Array) -> None:
-    """Shift the points around a split, so that they feel the `force` that they felt before it.
-
-    Interpolated displacements do not suit the new bonds, least of all at the rim of the finer
-    region and at surfaces. Left alone, the misfit rings, and breaks bonds that should hold.
-    """
-    state = core.state
-    give = np.divide(1, core.springs, out=np.zeros(len(force)), where=core.springs > 0)
-    give = np.repeat((give * core.body.owned)[:, None], len(state.axes), axis=1)
-    for one in core.loads.constraints:
-        give[one.points] *= ~one.held
-    step = np.zeros_like(force)
-    for _ in range(_SWEEPS):
-        step = _MOMENTUM * step + _RELAXATION * give * (core.internal_force(FROZEN) - force)
-        state.anchor += step
-        state.version += 1
-    moved = np.flatnonzero(sum(abs(x) for x in (state.anchor - given).T))
-    if len(moved):
-        shift, free = state.anchor[moved] - given[moved], give[moved] > 0
-        state.anchor[moved] -= _excess(shift, free, state.mass[moved], state.velocity[moved])
-
-
-def _excess(shift: Array, free: Mask, mass: Array, velocity: Array) -> Array:
-    """The least part of a shift that moves the centre of mass or changes the angular momentum."""
-    axes = np.eye(shift.shape[1])
-    pace = velocity / (abs(velocity).max() or 1)
-    moments = [np.outer(pace @ j, i) - np.outer(pace @ i, j) for i, j in combinations(axes, 2)]
-    sums = np.array([(mass[:, None] * one).ravel() for one in (*axes, *moments)])
-    share = (np.sqrt(np.linalg.norm(shift, axis=1, keepdims=True)) * free).ravel()
-    amounts = np.linalg.lstsq(sums * share, sums @ shift.ravel(), rcond=1e-13)[0]
-    return np.reshape(share * amounts, shift.shape)
+    core.ledger.refinement += _energy(core) - energy
 
 
 def _energy(core: Core) -> float:
     return sum(core.inspect()) + core.state.kinetic_energy() - core.ledger.work
+
+
+def _rebuild_bonds(core: Core, split: Split, ancestor: Indices) -> None:
+    body, network, old_grid = core.body, core.network, core.grid
+    core.grid = grid_numbers(core.case, body, core.team)
+    changes = np.vstack([split.position, body.position[np.unique(split.parent)]])
+    removed = network.remove_near(changes, old_grid, core.grid)
+    changed = states.changed(tiles_of(removed), network.variables)
+    # Only bonds with an end among these points can differ from fresh ones.
+    suspects = np.zeros(body.count, bool)
+    suspects[changed["point"]] = suspects[changed["other"]] = suspects[len(old_grid) :] = True
+    inherit = _inheritance(states.lookup_in(changed, body.count), ancestor, split)
+    states.restore(tiles_of(network.build(body, core.grid)), suspects, inherit)
+
+
+def _carry_state(core: Core, split: Split) -> None:
+    old, count = core.state, len(core.state.motion)
+    core.state = state = State(core.body, old.time)
+    state.motion[:count] = old.motion
+    state.anchor[count:], state.velocity[count:] = split.displacement, split.velocity
+    state.velocity[split.parent] = 0
+
+
+def _carry_loads(core: Core, ancestor: Indices, share: Array) -> None:
+    before, core.loads = core.loads, core.new_loads()
+    for name, new in core.loads.applied.items():
+        old = before.applied[name]
+        rows = np.searchsorted(old.points, ancestor[new.points])
+        new.impulse = old.impulse[rows] * share[new.points]
 
 
 def _inheritance(lookup: states.Lookup, ancestor: Indices, split: Split) -> states.Lookup:

@@ -11,11 +11,11 @@ from rupta._case.case import Case
 from rupta._errors import InputError, located, raise_all
 from rupta._kernel.compiling import compiled
 from rupta._kernel.loop import COMMIT
-from rupta._motion.applied import Applied
-from rupta._motion.bond_group import Ledger
+from rupta._motion.applied_load import AppliedLoad
 from rupta._motion.groups import ForceGroup
+from rupta._motion.ledger import Ledger
 from rupta._motion.state import State
-from rupta._ranks.team import Team
+from rupta._parallel.team import Team
 
 
 class Loads(ForceGroup):
@@ -32,7 +32,10 @@ class Loads(ForceGroup):
     ) -> None:
         super().__init__(state)
         self._body, self._ledger, self._closing = body, ledger, 0.0
-        self.applied = {name: Applied(name, case, body, state, flush_all) for name in case.loads}
+        self.applied = {
+            name: AppliedLoad(name, load, body, state, flush_all)
+            for name, load in case.loads.items()
+        }
         for one in self.applied.values():
             one.total_volume = team.sum(float(body.volume[one.points].sum()))
         cause = "the set '{}' has no points; check its place, its size and their units"
@@ -47,9 +50,9 @@ class Loads(ForceGroup):
             "initial_displacement": self._state.anchor,
             "initial_velocity": self._state.velocity,
         }
-        free = [one for one in self.applied.values() if not one.prescribes]
+        others = [one for one in self.applied.values() if not one.prescribes]
         # A prescribed motion overrules a mere initial condition, so it goes second.
-        for some, (method, field) in product((free, self.constraints), fields.items()):
+        for some, (method, field) in product((others, self.constraints), fields.items()):
             answers = {one: one.ask(getattr(one.load, method)) for one in some}
             self._refuse_clashes({one: given for one, (_, given) in answers.items()})
             for one, (values, given) in answers.items():
@@ -67,19 +70,28 @@ class Loads(ForceGroup):
         self._refuse_clashes({one: one.held for one in self.constraints})
         self._version = state.version
 
-    def _refuse_clashes(self, conditions: Mapping[Applied, Mask]) -> None:
-        taken: dict[int, list[Applied]] = {}
+    def _refuse_clashes(self, conditions: Mapping[AppliedLoad, Mask]) -> None:
+        taken: dict[int, list[AppliedLoad]] = {}
         for one, given in conditions.items():
             for axis in np.flatnonzero(given).tolist():
                 for earlier in taken.setdefault(axis, []):
-                    for point in np.intersect1d(one.points, earlier.points, assume_unique=True)[:1]:
+                    if len(
+                        shared := np.intersect1d(one.points, earlier.points, assume_unique=True)
+                    ):
                         raise InputError(
                             f"{earlier.key} already prescribes {AXES[axis]} for "
-                            f"{where(self._body, point)}; a component takes one condition, so "
+                            f"{where(self._body, shared[0])}; a component takes one condition, so "
                             "take the shared points out of one set with a `difference`",
                             f"{one.key}.{AXES[axis]}",
                         )
                 taken[axis].append(one)
+
+    def free(self) -> Mask:
+        """The components of the owned points that no load holds."""
+        free = np.repeat(self._body.owned[:, None], len(self._state.axes), axis=1)
+        for one in self.constraints:
+            free[one.points] &= ~one.held
+        return free
 
     def springs(self) -> Array:
         springs = np.zeros(len(self._body.position))
@@ -103,7 +115,7 @@ class Loads(ForceGroup):
             if one.steady:
                 self._book(one, one.force)
 
-    def _book(self, one: Applied, force: Array) -> None:
+    def _book(self, one: AppliedLoad, force: Array) -> None:
         displacement = one.displacement
         self._ledger.work += _work(one.force, force, one.moved, displacement)
         one.force, one.moved = force, displacement
@@ -153,7 +165,9 @@ def _impose(
     """`imposed` is what was imposed last, and so the velocity before the kicks since."""
     work = 0.0
     for axis in range(len(held)):
-        for k in range(len(points) if held[axis] else 0):
+        if not held[axis]:
+            continue
+        for k in range(len(points)):
             change = target[k, axis] - motion[points[k], 1, axis]
             motion[points[k], 0, axis] -= change * elapsed
             motion[points[k], 1, axis] = target[k, axis]

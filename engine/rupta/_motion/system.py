@@ -14,13 +14,14 @@ from rupta._bonds.states import BondStates
 from rupta._case.case import Case
 from rupta._contracts.extras import Potential
 from rupta._contracts.integrator import Group
-from rupta._errors import InputError, located
-from rupta._grids import TOLERANCE, review_duration
-from rupta._motion import growth, snapshot
+from rupta._errors import InputError, located, unknown
+from rupta._motion import growth, report, snapshot
 from rupta._motion.breaks import Breaks
 from rupta._motion.core import Core
 from rupta._motion.groups import ForceGroup
-from rupta._ranks.team import current_team
+from rupta._parallel.team import current_team
+from rupta._review import review_bonds, review_duration, review_plan, review_points
+from rupta._timing import TOLERANCE, Frames
 
 Value = TypeVar("Value")
 
@@ -37,31 +38,34 @@ class System:
     def __init__(
         self, case: Case, threads: int | None = None, *, _saved: snapshot.Source | None = None
     ) -> None:
-        self.case = case
-        team = current_team()
+        self.case, team = case, current_team()
         with located(file=case._origin.file):
-            for name in ("contact", "adapt") if team.size > 1 else ():
-                if getattr(case, name):
-                    raise InputError("does not run on several MPI ranks; use threads", name)
-            body = assemble(case, team)
             # A resumed run keeps its frames, even where they came from an earlier `end`.
-            asked = case.output.every
-            every = _saved.values["every"] if _saved else case.integrator.frame_interval(asked)
-            if _saved and _saved.files:
-                body, chunks, fits = snapshot.regrown(body, _saved)
-                self._core = Core(case, body, team, threads, every, chunks, fits)
-                snapshot.restore(self._core, _saved, self._contact)
-                return
-            self._core = core = Core(case, body, team, threads, every)
-            core.network.review()
-            core.loads.set_initial_conditions()
-            if not case.integrator.inertial:  # no bond may break before `Equilibrium` applies them
-                core.state.anchor[:] = 0
-            core.wire(self._contact)
-            review_duration(case, min(core.limits.values()), core.finest)
-            core.ledger.synchronous_evaluations = core.points
-            self._start()
-            self._adapt()
+            every = _saved.every if _saved else case.integrator.frame_interval(case.output.every)
+            frames = Frames(every, case.integrator.end)
+            review_plan(case, team, frames)
+            body, pattern = assemble(case, team), None
+            review_points(body, team)
+            if _saved:
+                _saved.require_body(body, team)
+                body, pattern = snapshot.regrown(body, _saved)
+            self._core = Core(case, body, team, threads, frames, self._contact, pattern)
+            if _saved and _saved.started:
+                snapshot.restore(self._core, _saved)
+            else:
+                self._set_up()
+
+    def _set_up(self) -> None:
+        core = self._core
+        review_bonds(self.case, core.network, core.team)
+        core.loads.set_initial_conditions()
+        if not self.case.integrator.inertial:  # no bond may break before `Equilibrium` applies them
+            core.state.anchor[:] = 0
+        core.wire()
+        review_duration(self.case, core.timing)
+        core.ledger.synchronous_evaluations = core.points
+        self._start()
+        self._adapt()
 
     def _start(self) -> None:
         core = self._core
@@ -117,16 +121,17 @@ class System:
     def advance(self, until: float) -> None:
         """Run the case's integrator up to a time, refining on the way if the case says so."""
         core, until = self._core, float(until)
-        while until - self.time > TOLERANCE * core.cycle:
-            end = self.time + core.leg
-            end = until if end > until - TOLERANCE * core.cycle else end
+        while until - self.time > TOLERANCE * core.timing.cycle:
+            end = self.time + core.timing.leg
+            if end > until - TOLERANCE * core.timing.cycle:
+                end = until
             core.run_leg(end, partial(self.case.integrator.advance, self))
             self._adapt()
 
     def _adapt(self) -> None:
         with located("adapt"):
             while self.case.adapt and (split := self.case.adapt.split(self)):
-                growth.apply(self._core, split, self._contact)
+                growth.apply(self._core, split)
 
     def place(
         self, displacement: ArrayLike | None = None, velocity: ArrayLike | None = None
@@ -179,63 +184,30 @@ class System:
         """
         return Breaks(self._core.bond_groups.values())
 
-    def impulse(self, load: str) -> tuple[Indices, Array]:
-        """The points of a load, and the impulse that it has given to each so far, in N s."""
+    def impulse(self, load: str | None = None) -> Array:
+        """What a load has given to each point so far, in N s; by default, all prescribed motion."""
         self._core.flush()
-        applied = self._core.loads.applied[load]
-        return applied.points, applied.impulse.copy()
+        loads, impulse = self._core.loads, np.zeros_like(self.body.position)
+        if load is not None and load not in loads.applied:
+            raise InputError(unknown("load", load, loads.applied))
+        for one in loads.constraints if load is None else [loads.applied[load]]:
+            impulse[one.points] += one.impulse
+        return impulse
+
+    def totals(self) -> dict[str, Any]:
+        """The energies, the external work and the momenta, under their names in the store."""
+        return report.totals(self._core)
+
+    def summary(self) -> dict[str, Any]:
+        """Sizes, steps and counts so far, as plain data."""
+        return report.summary(self._core)
+
+    # Across MPI ranks.
+
+    def gather(self, value: Value) -> list[Value]:
+        """Each rank's value, in the order of the ranks."""
+        return self._core.team.gather(value)
 
     def sum(self, value: Value) -> Value:
         """The sum of a number or an array over all ranks."""
         return self._core.team.sum(value)
-
-    def totals(self) -> dict[str, Any]:
-        """The energies, the external work and the momenta, under their names in the store."""
-        core, body = self._core, self.body
-        strain, fracture = core.inspect()
-        core.flush()
-        momentum = core.state.mass[:, None] * core.state.velocity
-        place = self.displacement()
-        place += body.position
-        moments = np.einsum("pi,pj->ij", place, momentum)
-        spin = np.pad(moments - moments.T, (0, 3 - len(moments)))[[1, 2, 0], [2, 0, 1]]
-        here = {
-            "kinetic_energy": core.state.kinetic_energy(),
-            "strain_energy": strain,
-            "fracture_energy": fracture,
-            "external_work": core.ledger.work,
-            "linear_momentum": np.array([component.sum() for component in momentum.T]),
-            "angular_momentum": spin if len(moments) == 3 else spin[2],
-        }
-        if self.case.adapt:
-            here["refinement_energy"] = core.ledger.refinement
-        return {name: self.sum(value) for name, value in here.items()}
-
-    def summary(self) -> dict[str, Any]:
-        """Sizes, steps and counts so far, as plain data."""
-        core = self._core
-        grids = [
-            {
-                "points": group.potentials,
-                "step": group.step,
-                "critical_step": min(core.limits[k], 1e300),
-            }
-            for k, group in core.bond_groups.items()
-        ]
-        return {
-            "points": core.points,
-            "bonds": core.network.bonds(),
-            "time": self.time,
-            "steps": core.ledger.steps,
-            "time_step": core.finest,
-            "grids": sorted(grids, key=lambda grid: grid["step"]),
-            "potential_evaluations": core.ledger.evaluations,
-            "synchronous_evaluations": round(core.ledger.synchronous_evaluations),
-            "broken_bonds": self.sum(core.ledger.broken),
-            "memory_bytes": core.network.memory(),
-            "threads": core.threads,
-            "ranks": core.team.size,
-            "remarks": list(
-                dict.fromkeys(one for rule in core.network.rules for one in rule.remarks())
-            ),
-        }

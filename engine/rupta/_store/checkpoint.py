@@ -6,39 +6,23 @@ replaced in one step, so there is always one whole checkpoint. At t = 0 it names
 
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rupta._arrays import Indices
+from rupta._body import Body
 from rupta._case.case import Case
-from rupta._case.files import as_data
-from rupta._errors import InputError, join_keys, raise_all
+from rupta._errors import InputError
 from rupta._motion.snapshot import Table
-from rupta._ranks.team import Team
+from rupta._parallel.team import Team
+from rupta._store import identity
 from rupta._store.files import to_disk, write_whole
 from rupta._store.result import Result
 
-_MAY_CHANGE = ("title", "output.checkpoint_every")
 _REMEDY = "the frames are unharmed, but the run can only start again, with --force"
-
-
-def fingerprint(case: Case) -> dict[str, Any]:
-    """What must not change in a resumed run, by dotted key."""
-    data = as_data(case, case._origin.registry, essence=True)
-    # Parts set the order of the points, and loads that of the sums.
-    orders = {name: list(getattr(case, name)) for name in ("parts", "loads")}
-    return dict(json.loads(json.dumps(dict(_flattened(data, "")) | orders)))
-
-
-def _flattened(data: Any, path: str) -> Iterator[tuple[str, Any]]:
-    if not isinstance(data, dict):
-        yield path, data
-        return
-    for name, inner in data.items():
-        yield from _flattened(inner, join_keys(path, name))
 
 
 def write(store: Path, team: Team, values: dict[str, Any], tables: Mapping[str, Table]) -> None:
@@ -76,27 +60,22 @@ class Checkpoint:
         self._folder = store / "checkpoint"
         try:
             self.values: dict[str, Any] = json.loads((self._folder / "state.json").read_bytes())
-            stored, self.files = self.values["case"], self.values["files"]
+            stored_case, self._body = self.values["case"], self.values["body"]
+            self._files, self.every = self.values["files"], self.values["every"]
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise self._damaged("state.json", error) from None
-        now = fingerprint(case)
-        free = [*_MAY_CHANGE, *(f"integrator.{key}" for key in case.integrator.extensible)]
-        changed = [k for k in stored | now if stored.get(k) != now.get(k) and k not in free]
-        cause = "was {} and is now {}; --resume allows no change but a later integrator.end"
-        shown = (
-            {k: repr(side[k]) if k in side else "not set" for k in changed}
-            for side in (stored, now)
-        )
-        before, after = shown
-        raise_all([(key, cause.format(before[key], after[key])) for key in changed])
+        self.started = bool(self._files)
+        identity.require_case(stored_case, case)
         if case.integrator.end < (end := self.result.case["integrator"]["end"]) * (1 - 1e-12):
-            raise InputError(
-                f"--resume cannot shorten a run, which ended at {end:g} s", "integrator.end"
-            )
+            cause = f"--resume cannot shorten a run, which ended at {end:g} s"
+            raise InputError(cause, "integrator.end")
+
+    def require_body(self, body: Body, team: Team) -> None:
+        identity.require_body(self._body, body, team)
 
     def table(self, name: str, points: Indices | None = None) -> Table:
         parts = []
-        for file in self.files:
+        for file in self._files:
             try:
                 with np.load(self._folder / file) as archive:
                     keys = [key for key in archive if key.startswith(f"{name}.")]

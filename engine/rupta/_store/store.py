@@ -17,7 +17,7 @@ from zarr.codecs import BloscCodec
 
 from rupta._arrays import Array
 from rupta._body import Body
-from rupta._ranks.team import Team
+from rupta._parallel.team import Team
 from rupta._store.files import write_whole
 
 _POINTS_PER_CHUNK = 2**16
@@ -31,21 +31,30 @@ class Store:
     def __init__(self, path: Path, team: Team) -> None:
         self.path, self._team = path, team
         self._series: dict[str, Array] = {}
-        self.chunk = 0
+        self._chunk = 0
+        self._declared: set[str] = set()
+        self._unpublished = False
 
     # Metadata. Readers use the consolidated copy, which changes in one step.
 
     def create(self, attributes: dict[str, Any], points: int) -> None:
-        self.chunk = min(_POINTS_PER_CHUNK, max(-(-points // self._team.size), 1024))
+        self._chunk = min(_POINTS_PER_CHUNK, max(-(-points // self._team.size), 1024))
         if self._team.rank == 0:
             zarr.create_group(self.path, attributes=attributes).create_group("checkpoint")
 
     def declare(
         self, name: str, sizes: Mapping[str, int], shape: tuple[int, ...], unit: str
     ) -> None:
-        """Add an array with the named dimensions, and then those of one value of `shape`."""
-        if self._team.rank == 0:
-            chunks = {"time": 1 if "point" in sizes else _TIMES_PER_CHUNK, "point": self.chunk}
+        """See that an array exists, with the named dimensions and then those of one value.
+
+        So an array that a later release adds can join an old result as it resumes.
+        """
+        if name in self._declared:
+            return
+        self._declared.add(name)
+        self._unpublished = True
+        if self._team.rank == 0 and not (self.path / name / "zarr.json").exists():
+            chunks = {"time": 1 if "point" in sizes else _TIMES_PER_CHUNK, "point": self._chunk}
             zarr.create_array(
                 self.path,
                 name=name,
@@ -57,6 +66,7 @@ class Store:
                 dimension_names=(*sizes, *_TENSOR[: len(shape)]),
                 attributes={"units": unit},
             )
+        self._team.gather(None)
 
     def publish(
         self, attributes: Mapping[str, Any] | None = None, sizes: Mapping[str, int] | None = None
@@ -67,16 +77,20 @@ class Store:
             with warnings.catch_warnings():
                 # zarr warns of the checkpoint's files, and that consolidation is an extension.
                 warnings.simplefilter("ignore")
-                for name, array in root.members(max_depth=None) if sizes else ():
-                    if sizes and isinstance(array, zarr.Array):
-                        _grow(array, name[: name.rfind("/") + 1], sizes)
+                if sizes or self._unpublished:
+                    _grow(root, dict(sizes or {}))
                 if attributes:
                     zarr.open_group(self.path, mode="r+").update_attributes(dict(attributes))
                 zarr.consolidate_metadata(self.path)
+        self._unpublished = False
         self._team.gather(None)
 
+    def publish_new_arrays(self) -> None:
+        if self._unpublished:
+            self.publish()
+
     def reopen(self) -> None:
-        self.chunk = zarr.open_array(self.path / "position", mode="r").chunks[0]
+        self._chunk = zarr.open_array(self.path / "position", mode="r").chunks[0]
 
     # Data.
 
@@ -85,7 +99,7 @@ class Store:
 
     def write_points(self, name: str, frame: int | None, body: Body, values: Array) -> None:
         """Store one row per point, in a frame or for all time. Chunk k is rank k's, in turn."""
-        team, size = self._team, self.chunk
+        team, size = self._team, self._chunk
         # Replaced points have no values in a frame, but keep their constants.
         kept = body.rank == team.rank if frame is None else body.owned
         for first in range(0, body.count, size * team.size):
@@ -119,8 +133,16 @@ class Store:
         write_whole(self.path.joinpath(name, "c", *map(str, indices)), data)
 
 
-def _grow(array: Any, group: str, sizes: Mapping[str, int]) -> None:
-    present = zip(array.metadata.dimension_names, array.shape, strict=True)
-    shape = tuple(max(size, sizes.get(group + dimension, 0)) for dimension, size in present)
-    if shape != array.shape:
-        array.resize(shape)
+def _grow(root: Any, sizes: dict[str, int]) -> None:
+    """Make each dimension as long as `sizes` says, or as it is in any array of its group."""
+    arrays = []
+    for name, member in root.members(max_depth=None):
+        if member.metadata.node_type == "array":
+            group = name[: name.rfind("/") + 1]
+            dimensions = [group + dimension for dimension in member.metadata.dimension_names]
+            arrays.append((member, dimensions))
+            for dimension, size in zip(dimensions, member.shape, strict=True):
+                sizes[dimension] = max(size, sizes.get(dimension, 0))
+    for array, dimensions in arrays:
+        if (shape := tuple(sizes[dimension] for dimension in dimensions)) != array.shape:
+            array.resize(shape)

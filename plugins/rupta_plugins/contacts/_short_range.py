@@ -33,7 +33,7 @@ class _Repulsion:
         self._system, self._neighbours = system, system.case.model.neighbours
         self._alive = np.flatnonzero(system.body.owned)
         self._local = np.cumsum(system.body.owned) - 1
-        self._cells = cells = _cells(system, self._alive, scale)
+        self._cells = cells = _cells(system.body, self._alive, scale)
         self._skin = _SKIN * float(cells.spacing.min())
         self.stiffness = np.zeros(len(self._local))
         self.stiffness[self._alive] = 2 * cells.area * cells.firmness  # pressed from both sides
@@ -89,16 +89,13 @@ class _Repulsion:
         return _pairs.within(pairs, self._place, self._cells.spacing, 1.01 * self._skin)
 
 
-def _cells(system: rupta.System, alive: Indices, scale: float) -> _pairs.Cells:
-    body, case = system.body, system.case
-    names = [part.body for part in case.parts.values()]
-    moduli = np.array([material.modulus for material in case.materials.values()])
+def _cells(body: rupta.Body, alive: Indices, scale: float) -> _pairs.Cells:
     spacing = body.spacing[alive]
     return _pairs.Cells(
         body.position[alive],
         spacing,
         body.horizon[alive],
-        np.array([names.index(name) for name in names])[body.part[alive]],
+        body.bonding_group[alive],
         body.volume[alive] / spacing,
-        scale * moduli[body.material[alive]] / spacing,
+        scale * body.modulus[alive] / spacing,
     )

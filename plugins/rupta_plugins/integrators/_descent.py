@@ -64,7 +64,7 @@ class Descent:
 
     def strides(self, move: Array) -> float:
         """How many strides the point that moves furthest takes."""
-        return max(self._system.sum([_largest(move, self._per_stride)]))  # lists are joined
+        return max(self._system.gather(_largest(move, self._per_stride)))
 
     def _search(self, direction: Array, enough: float) -> None:
         """Move along a line until the force along it is nearly gone, or a stride is used up."""

@@ -30,12 +30,7 @@ class SetProbe(rupta.Probe):
         members = body.owned & body.sets[self.on] if self.on else body.owned
         points = np.flatnonzero(members)
         moment = body.volume[points] @ system.displacement(points)
-        impulse = np.zeros_like(moment)
-        for name, load in system.case.loads.items():
-            prescribes = type(load).velocity is not rupta.Load.velocity
-            if name == self.load if self.load else prescribes:
-                loaded, given = system.impulse(name)
-                impulse += given[members[loaded]].sum(axis=0)
+        impulse = system.impulse(self.load)[points].sum(axis=0)
         volume = system.sum(body.volume[points].sum())
         if not volume:
             raise rupta.InputError(f"the set '{self.on}' has no points", "on")

@@ -7,20 +7,19 @@ import numpy as np
 
 from rupta._arrays import AXES, Array, Mask
 from rupta._body import Body
-from rupta._case.case import Case
 from rupta._contracts.load import Components, Load
 from rupta._errors import InputError, located
 from rupta._motion.state import State
 
 
-class Applied:
+class AppliedLoad:
     """To the load itself, this is its `LoadedPoints`; only what it reads is copied out."""
 
     def __init__(
-        self, name: str, case: Case, body: Body, state: State, flush: Callable[[], None]
+        self, name: str, load: Load, body: Body, state: State, flush: Callable[[], None]
     ) -> None:
-        self.key, self.load = f"loads.{name}", case.loads[name]
-        self._case, self._body, self._state, self._flush = case, body, state, flush
+        self.key, self.load = f"loads.{name}", load
+        self._body, self._state, self._flush = body, state, flush
         on = self.load.on
         self.points = np.flatnonzero(body.owned if on is None else body.owned & body.sets[on])
         self.shape = (len(self.points), body.model.dimension)
@@ -28,10 +27,13 @@ class Applied:
         self.steady = self.load.steady
         self.pushes = type(self.load).force is not Load.force
         self.prescribes = type(self.load).velocity is not Load.velocity
+        #: The axes along which it prescribes the motion.
         self.held = np.zeros(body.model.dimension, bool)
         self.impulse = np.zeros(self.shape)
-        #: The last force and the displacement then; the velocity to impose and the last imposed.
-        self.force = self.moved = self.target = self.imposed = np.zeros((0, 0))
+        #: The last force, and the displacement when it was evaluated.
+        self.force = self.moved = np.zeros((0, 0))
+        #: The velocity to impose, and the one that was imposed last.
+        self.target = self.imposed = np.zeros((0, 0))
         #: The weight of the kick for which the force is being evaluated.
         self.closing = 0.0
 
@@ -58,8 +60,7 @@ class Applied:
 
     @cached_property
     def modulus(self) -> Array:
-        moduli = np.array([material.modulus for material in self._case.materials.values()])
-        return moduli[self._body.material[self.points]]
+        return self._body.modulus[self.points]
 
     @property
     def displacement(self) -> Array:

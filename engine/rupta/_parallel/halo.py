@@ -4,7 +4,7 @@ import numpy as np
 
 from rupta._arrays import Array, Indices
 from rupta._body import Body
-from rupta._ranks.team import Team
+from rupta._parallel.team import Team
 
 
 class Halo:

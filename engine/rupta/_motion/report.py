@@ -1,0 +1,58 @@
+"""What a system tells of itself as a whole. All ranks get the same."""
+
+from typing import Any
+
+import numpy as np
+
+from rupta._motion.core import Core
+
+#: JSON has no infinity, so this is the critical step of points that nothing holds.
+_UNLIMITED = 1e300
+
+
+def totals(core: Core) -> dict[str, Any]:
+    strain, fracture = core.inspect()
+    core.flush()
+    momentum = core.state.mass[:, None] * core.state.velocity
+    place = core.state.displacement()
+    place += core.body.position
+    moments = np.einsum("pi,pj->ij", place, momentum)
+    spin = np.pad(moments - moments.T, (0, 3 - len(moments)))[[1, 2, 0], [2, 0, 1]]
+    here = {
+        "kinetic_energy": core.state.kinetic_energy(),
+        "strain_energy": strain,
+        "fracture_energy": fracture,
+        "external_work": core.ledger.work,
+        "linear_momentum": np.array([component.sum() for component in momentum.T]),
+        "angular_momentum": spin if len(moments) == 3 else spin[2],
+    }
+    if core.case.adapt:
+        here["refinement_energy"] = core.ledger.refinement
+    return {name: core.team.sum(value) for name, value in here.items()}
+
+
+def summary(core: Core) -> dict[str, Any]:
+    grids = [
+        {
+            "points": group.potentials,
+            "step": group.step,
+            "critical_step": min(core.timing.limits[k], _UNLIMITED),
+        }
+        for k, group in core.bond_groups.items()
+    ]
+    remarks = (remark for rule in core.network.rules for remark in rule.remarks())
+    return {
+        "points": core.points,
+        "bonds": core.network.bonds(),
+        "time": core.state.time,
+        "steps": core.ledger.steps,
+        "time_step": core.timing.finest,
+        "grids": sorted(grids, key=lambda grid: grid["step"]),
+        "potential_evaluations": core.ledger.evaluations,
+        "synchronous_evaluations": round(core.ledger.synchronous_evaluations),
+        "broken_bonds": core.team.sum(core.ledger.broken),
+        "memory_bytes": core.network.memory(),
+        "threads": core.threads,
+        "ranks": core.team.size,
+        "remarks": list(dict.fromkeys(remarks)),
+    }
