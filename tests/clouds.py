@@ -47,7 +47,7 @@ class Cloud:
             }
             its = self.material == k
             parts[name] = {
-                "type": "cloud",
+                "type": "arrays",
                 "material": name,
                 "position": self.position[its],
                 "volume": self.volume[its],

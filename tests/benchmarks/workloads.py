@@ -65,7 +65,7 @@ def jittered():
     random = np.random.default_rng(0)
     cells = random.permutation(np.indices(BLOCK).reshape(3, -1).T)
     position = (cells + 0.5 + random.uniform(-0.2, 0.2, cells.shape)) * SPACING
-    return block(steps=50, part={"type": "cloud", "position": position, "volume": SPACING**3})
+    return block(steps=50, part={"type": "arrays", "position": position, "volume": SPACING**3})
 
 
 def nested(integrator):

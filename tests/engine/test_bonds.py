@@ -38,6 +38,16 @@ def test_a_weak_interface_fails_first():
     np.testing.assert_array_equal(intact, system.body.part[owner] == system.body.part[other])
 
 
+def test_an_interface_with_no_criterion_never_fails_and_one_with_no_law_is_refused():
+    brittle = {f"materials.{name}.fracture.stretch": 1e-6 for name in "ab"}
+    swollen = {"loads.strain.y": "= 0.015 * y", **brittle}
+    system = halves(interfaces={"glue": {"materials": ["a", "b"], "fracture": "none"}}, **swollen)
+    owner, other, intact, _ = all_bonds(system)
+    np.testing.assert_array_equal(intact, system.body.part[owner] != system.body.part[other])
+    with pytest.raises(rupta.InputError, match=r"law\.type: unknown type 'none'"):
+        halves(interfaces={"glue": {"materials": ["a", "b"], "law": "none"}})
+
+
 def test_a_bond_between_materials_follows_its_owner_unless_an_interface_overrides_the_law():
     soft = {"type": "micro-elastic", "youngs_modulus": 18e9}
     system = halves()

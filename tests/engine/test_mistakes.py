@@ -1,5 +1,6 @@
 """Mistakes that users of other codes have reported: each names its cause, before the run."""
 
+import attrs
 import numpy as np
 import pytest
 
@@ -7,13 +8,14 @@ import rupta
 from support import command, strip, strip_file
 
 BOX = {"type": "box", "min": [0, 0], "max": [0.024, 0.008]}
+HOLE = {"type": "sphere", "centre": [0.02, 0.004], "radius": 0.002}
 LINE = np.column_stack([np.arange(9) * 1e-3, np.full(9, 0.02)])
 
 
 def cloud(position=LINE, volume=1e-9, **more):
     return {
         "parts.extra": {
-            "type": "cloud",
+            "type": "arrays",
             "material": "glass",
             "position": position,
             "volume": volume,
@@ -69,6 +71,8 @@ def grid(low, high):
         ),
         ({"output.fields": ["damge"]}, r"output.fields.* did you mean 'damage'"),
         ({"integrator.end": 400}, r"output.every: it gives 4e\+08 frames.* integrator.end"),
+        ({"sets.band": {"type": "face", "side": "+x", "part": "strip"}}, "face without `part`"),
+        ({"integrator": {"type": "static", "end": 1, "increments": 1, "step": 1}}, "key 'step'"),
         ({"model.thickness": None}, r"model.thickness: missing key"),
         ({"sets.band": {"type": "union", "of": ["band"]}}, "defined through itself"),
         ({"sets.band": {**BOX, "min": [1, 1], "max": [2, 2]}}, r"refine.band: no cell"),
@@ -92,6 +96,17 @@ def test_bonds_that_would_not_fit_in_memory_are_refused_from_the_first_patches(m
         (cloud([[0.5, 0.5]]), r"parts.extra: 1 points have no neighbours.*\(0.5, 0.5\)"),
         ({"materials.glass.law.youngs_modulus": 72}, "within one critical step.* units"),
         ({"integrator.end": 400, "output": None}, r"takes \S+ steps.* units"),
+        ({"loads.pull.on": None}, "traction acts on the whole body"),
+        ({"sets.top": {**BOX, "min": [0, 0.006]}}, "set 'top', which is several points thick"),
+        (
+            {
+                "parts.strip.shape": {
+                    "type": "difference",
+                    "of": [{**BOX, "min": [0, -0.008], "max": [0.0243, 0.008]}, HOLE],
+                }
+            },
+            "no whole number of cells.* 0.024 × 0.016",
+        ),
         (grid([0.0005, 0.0045], [0.0045, 0.0075]), "overlaps another part"),
         ({"parts.strip.shape.max": [0.0243, 0.008]}, "no whole number of cells.* 0.024 × 0.016"),
     ],
@@ -137,3 +152,11 @@ def test_a_drifting_energy_balance_is_warned_of():
     case = strip({"integrator.type": "se", "integrator.safety": 0.9, "loads": rough})
     with pytest.warns(rupta.CaseWarning, match="energy balance is off by"):
         rupta.run(case)
+
+
+@pytest.mark.parametrize(
+    ("base", "name"), [(rupta.Load, "velocity"), (rupta.Law, "share"), (rupta.Shape, "type")]
+)
+def test_a_key_cannot_hide_a_member_of_its_base_class(base, name):
+    with pytest.raises(TypeError, match=f"the key '{name}' of Mine would hide"):
+        attrs.make_class("Mine", {name: rupta.key("mine")}, bases=(base,), frozen=True)

@@ -14,6 +14,7 @@ import xarray
 
 import rupta
 from rupta._errors import Stopped
+from rupta._store import recorder
 from support import COMMAND, assert_identical, command, environment, strip, strip_file
 
 SOFTENING = {
@@ -120,9 +121,18 @@ def test_resume_refuses_an_edit_of_a_file_that_a_mesh_includes(tmp_path):
         rupta.run(strip(changes), tmp_path / "out.zarr", resume=True)
 
 
+def test_resume_refuses_a_law_whose_history_has_changed(tmp_path, monkeypatch):
+    case = strip(VARIANTS["bond history"] | {"integrator.end": 1e-6})
+    rupta.run(case, tmp_path / "out.zarr")
+    monkeypatch.setattr(type(case.materials["glass"].law), "history", ("other", "softened"))
+    with pytest.raises(rupta.InputError, match=r"glass\.law\.history: was \['softened'\]"):
+        rupta.run(case, tmp_path / "out.zarr", resume=True)
+
+
 def test_an_array_that_a_later_release_adds_joins_a_resumed_result(tmp_path, monkeypatch):
     path, totals = tmp_path / "out.zarr", rupta.System.totals
     rupta.run(strip({"integrator.end": 2e-6}), path)
+    monkeypatch.setitem(recorder._TOTALS, "heat", "J")
     monkeypatch.setattr(rupta.System, "totals", lambda self: totals(self) | {"heat": 7.0})
     rupta.run(strip({"integrator.end": 4e-6}), path, resume=True)
     np.testing.assert_array_equal(xarray.open_zarr(path)["heat"], [np.nan] * 3 + [7, 7])

@@ -1,9 +1,11 @@
 import json
 import warnings
 
+import attrs
 import numpy as np
 import pytest
 import xarray
+import zarr
 
 import rupta
 from support import assert_identical, command, strip, strip_file, summary_of
@@ -19,7 +21,15 @@ def test_xarray_opens_the_store_as_it_is(result):
         data = xarray.open_zarr(result.path)
     expected = {
         ("point", "axis"): {"position"},
-        ("point",): {"volume", "spacing", "horizon", "initial_damage"},
+        ("point",): {
+            "volume",
+            "spacing",
+            "horizon",
+            "density",
+            "part",
+            "material",
+            "initial_damage",
+        },
         ("time", "point", "axis"): {"displacement", "velocity", "force"},
         ("time", "point"): {"damage"},
         ("time", "axis"): {"linear_momentum"},
@@ -58,11 +68,74 @@ def test_totals_are_those_of_the_stored_fields(result):
     np.testing.assert_array_equal(result["initial_damage"], result["damage"][0])
 
 
+def test_a_frame_gives_an_array_that_does_not_change_whole(result):
+    frame = result.frame(-2, "position", "displacement")
+    np.testing.assert_array_equal(frame["position"], result["position"])
+    np.testing.assert_array_equal(frame["displacement"], result["displacement"][7])
+    with pytest.raises(IndexError, match="9 finished frames"):
+        result.frame(9)
+
+
+def test_parts_and_materials_count_through_the_stored_case():
+    lead = {"density": 11340, "law": {"type": "micro-elastic", "youngs_modulus": 16e9}}
+    dot = {"type": "arrays", "material": "a", "position": [[0.0245, 0.0005]], "volume": 1e-9}
+    result = rupta.run(strip({"materials.a": lead, "parts.dot": dot, "integrator.end": 1e-7}))
+    for array, first, last in (("part", "strip", "dot"), ("material", "glass", "a")):
+        names = np.take(list(result.case[f"{array}s"]), result[array].astype(int))
+        assert (set(names[:-1]), names[-1]) == ({first}, last)
+    assert result["density"][[0, -1]].tolist() == [2440, 11340]
+
+
+@attrs.frozen
+class Level(rupta.Field):
+    height: float = 0.0
+
+    def values(self, system):
+        return np.full(system.body.count, self.height)
+
+
+@attrs.frozen
+class Scripted(rupta.Probe):
+    answer: object
+
+    def sample(self, system, previous):
+        return self.answer(system.time)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"output.fields": [Level(1), Level(2)]}, "'Level' is listed twice"),
+        ({"output.fields": [type("volume", (Level,), {})()]}, "has a 'volume' of its own"),
+        ({"probes.it": Scripted(lambda t: {"a": [1, 2, 3]})}, r"probes.it: 'a' has shape \(3,\)"),
+        ({"probes.it": Scripted(lambda t: {"time": 1})}, "'time' is taken"),
+        ({"probes.it": Scripted(lambda t: {"a": [1, 2] if t else 1})}, "changed its shape"),
+        ({"probes.it": Scripted(lambda t: {} if t else {"a": 1})}, "not in this one"),
+    ],
+)
+def test_what_does_not_fit_into_the_store_is_refused(changes, message):
+    with pytest.raises(rupta.InputError, match=message):
+        rupta.run(strip(changes))
+
+
+def test_a_quantity_that_a_probe_starts_late_is_nan_before():
+    late = Scripted(lambda t: {"a": 1, "b": 2} if t > 1.1e-6 else {"a": 1}, every=1e-6)
+    samples = rupta.run(strip({"probes.it": late, "integrator.end": 3e-6})).probe("it")
+    np.testing.assert_array_equal(samples["b"], [np.nan, np.nan, 2, 2])
+
+
+def test_force_spares_the_store_of_another_program(tmp_path):
+    attributes = {"format_version": 1, "versions": {"other": "1"}}
+    zarr.create_group(tmp_path / "theirs.zarr", attributes=attributes)
+    with pytest.raises(rupta.InputError, match="not a rupta result"):
+        rupta.run(strip(), tmp_path / "theirs.zarr", force=True)
+
+
 def test_points_keep_their_input_order_across_chunks(monkeypatch):
     monkeypatch.setattr("rupta._store.store._POINTS_PER_CHUNK", 100)
     position = np.random.default_rng(0).permutation(np.indices((25, 13)).reshape(2, -1).T) * 1e-3
     changes = {
-        "parts.strip": {"type": "cloud", "material": "glass", "position": position, "volume": 1e-9}
+        "parts.strip": {"type": "arrays", "material": "glass", "position": position, "volume": 1e-9}
     }
     changes |= {"cracks": None, "loads": {"start": {"type": "initial-velocity", "x": "= y"}}}
     result = rupta.run(strip(changes))

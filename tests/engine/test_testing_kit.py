@@ -78,11 +78,22 @@ def test_a_sound_law_with_history_passes():
         ({"forgetting": 1}, "the material heals"),
         ({"relaxation": 0.5}, "a rigid motion changes the forces"),
         ({"hardness": 6}, "stiffer than `stiffness_bound` says"),
+        ({"hardness": 0.25}, "`stiffness` is not the slope of `force`"),
         ({"singularity": 10}, "the force or the energy stops being a number"),
     ],
 )
 def test_wrong_laws(fault, message):
     fails(testing.check_law, Plastic(**fault), message)
+
+
+@attrs.frozen
+class Hasty(MicroElastic):
+    def wave_speed(self, density):
+        return self.youngs_modulus / density
+
+
+def test_a_wave_speed_without_its_root_fails():
+    fails(testing.check_law, Hasty(youngs_modulus=200e9), r"`wave_speed` is 7.41e\+07 m/s")
 
 
 def test_the_single_horizon_scheme_fails_the_momentum_check():
@@ -223,6 +234,7 @@ def test_the_order_is_measured_on_any_cloud():
 class Scripted(rupta.Load):
     pushes: object = lambda points, time: None
     moves: object = lambda start, end: None
+    starts: object = lambda points: None
     claims_steady: bool = False
 
     @property
@@ -234,6 +246,9 @@ class Scripted(rupta.Load):
 
     def velocity(self, points, start, end):
         return self.moves(start, end)
+
+    def initial_velocity(self, points):
+        return self.starts(points)
 
 
 def drag(rate):
@@ -256,6 +271,9 @@ NOISE = np.random.default_rng(0)
         (Scripted(pushes=lambda points, _: -1e6 * points.displacement), r"with 1e\+06 N/m"),
         (Scripted(pushes=drag(2.5e8)), "its work is not accounted"),
         (Scripted(pushes=lambda *_: {"x": NOISE.normal()}), "a load may remember nothing"),
+        (Scripted(starts=lambda _: {"x": NOISE.normal()}), "`initial_velocity` differs"),
+        (Scripted(starts=lambda points: {"x": len(points.mass)}), "number of MPI ranks"),
+        (Scripted(pushes=lambda points, _: 1e15 * (points.position > 1)), "it does nothing"),
         (Scripted(pushes=scaling_in_place), "alters the `volume` of its points"),
         (Scripted(pushes=lambda points, _: {"x": points.volume.sum()}), "number of MPI ranks"),
         (Scripted(pushes=lambda points, _: {"x": points.spacing.max() * 0}), "with 0 points"),

@@ -1,5 +1,6 @@
 import os
 import signal
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -58,7 +59,10 @@ def block(dimension, material=BRITTLE, model=None, size=None, **tables):
 
 def bonds_of(system):
     chunks = [attrs.asdict(chunk) for chunk in system.bonds()]
-    return rupta.BondStates(*(np.concatenate([c[name] for c in chunks]) for name in chunks[0]))
+    chunks = [chunk.pop("history") | chunk for chunk in chunks]
+    return SimpleNamespace(
+        **{name: np.concatenate([c[name] for c in chunks]) for name in chunks[0]}
+    )
 
 
 def slanted(dimension):
@@ -218,15 +222,15 @@ def test_new_bonds_take_the_history_of_their_parents():
     system = block(2, SOFTENING, adapt=Spot())
     system.place(system.body.position * [8e-4, 0])
     old = bonds_of(system)
-    softened = dict(zip(zip(old.owner, old.other, strict=True), old.history[:, 0], strict=True))
+    softened = dict(zip(zip(old.owner, old.other, strict=True), old.softened, strict=True))
     system.place(0 * system.body.position)
     system.advance(SOON)
     new, root = bonds_of(system), system.body.root
     expected = [
         softened.get(pair, 0) for pair in zip(root[new.owner], root[new.other], strict=True)
     ]
-    np.testing.assert_array_equal(new.history[:, 0], expected)
-    assert new.history[root[new.owner] != new.owner].max() > 0.1
+    np.testing.assert_array_equal(new.softened, expected)
+    assert new.softened[root[new.owner] != new.owner].max() > 0.1
 
 
 @pytest.mark.parametrize(("share", "spacing"), [(0.85, MM), (0.95, MM / 2)])
@@ -248,7 +252,7 @@ def test_only_the_neighbourhood_is_rebuilt_and_the_bonds_are_as_if_built_anew(mo
 
     body = system.body
     cloud = {"position": body.position[body.owned], "volume": body.volume[body.owned]}
-    parts = {"block": {"type": "cloud", "material": "glass", **cloud}}
+    parts = {"block": {"type": "arrays", "material": "glass", **cloud}}
     anew = block(2, parts=parts, adapt=None, **tables)
     displacement = np.random.default_rng(0).normal(0, 1e-8, body.position.shape)
     system.place(displacement)
@@ -413,7 +417,7 @@ def test_an_initial_state_near_failure_is_refined_before_the_first_step():
 
 
 BEAD = {
-    "type": "cloud",
+    "type": "arrays",
     "position": [[0.03, 0], [0.031, 0.001]],
     "volume": 1e-9,
     "material": "glass",

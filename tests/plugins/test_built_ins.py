@@ -44,6 +44,7 @@ EXAMPLES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:a traction acts:rupta.CaseWarning")
 @pytest.mark.parametrize(("hook", "name", "keys", "kinds"), EXAMPLES, ids=[e[1] for e in EXAMPLES])
 def test_it_keeps_its_contract(hook, name, keys, kinds):
     CHECKS[hook](CLASSES[hook][name](**keys), *kinds or ())

@@ -42,7 +42,7 @@ def irregular():
     rng = np.random.default_rng(1)
     position = np.indices((14, 10)).reshape(2, -1).T + 0.5 + rng.uniform(-0.4, 0.4, (140, 2))
     volume = rng.uniform(0.6, 1.4, 140) * MM**2 * THICKNESS
-    return {"type": "cloud", "position": position * MM, "volume": volume, "material": "glass"}
+    return {"type": "arrays", "position": position * MM, "volume": volume, "material": "glass"}
 
 
 BAND = {"band": {"type": "box", "min": [4 * MM, 3 * MM], "max": [10 * MM, 7 * MM]}}

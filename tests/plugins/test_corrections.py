@@ -97,7 +97,7 @@ def test_each_point_has_the_continuums_energy_at_surfaces_and_interfaces(dimensi
 def test_an_irregular_cloud_has_the_continuums_energy(sides):
     random, position = np.random.default_rng(2), lattice(*sides) + 0.5
     cloud = {
-        "type": "cloud",
+        "type": "arrays",
         "position": position + random.uniform(-0.3, 0.3, position.shape),
         "volume": random.uniform(0.5, 1.5, len(position)),
         "horizons": random.uniform(2.8, 3.4, len(position)),

@@ -67,7 +67,7 @@ def stiffness_of(system):
 
 # Softening
 
-PAIR = {"type": "cloud", "position": [0.0, 1.0], "volume": 1.0, "horizon": 1.5}
+PAIR = {"type": "arrays", "position": [0.0, 1.0], "volume": 1.0, "horizon": 1.5}
 PAIR_SPRING = 2 / (1.5**2 * THICKNESS)  # both directions of c = E / (δ² A)
 PAIR_ULTIMATE = 3 * 2e-5 / 1.5 / 1e-3  # s_c² over the onset
 
@@ -99,7 +99,7 @@ def test_the_history_is_exactly_zero_until_a_bond_softens():
     system = system_of("1d", SOFTENING, PAIR)
     for stretch, softens in ((-0.1, False), (0.999e-3, False), (1.001e-3, True)):
         pull(system, stretch)
-        assert any(bonds.history.any() for bonds in system.bonds()) == softens
+        assert any(bonds.history["softened"].any() for bonds in system.bonds()) == softens
 
 
 def test_no_fail_bonds_stay_elastic():
@@ -200,7 +200,7 @@ def test_the_solids_force_is_minus_the_gradient_of_its_potential(kind, ratio, bo
     horizon = np.where(position[:, 0] < 14, 3.015, 2.1)
     position += random.uniform(-jitter, jitter, position.shape)
     volume = random.uniform(1 - jitter, 1 + jitter, len(position))
-    cloud = {"type": "cloud", "position": position, "volume": volume, "horizons": horizon}
+    cloud = {"type": "arrays", "position": position, "volume": volume, "horizons": horizon}
     model = {"bond_horizon": bond_horizon}
     system = system_of(kind, solid(ratio), cloud, fracture=UNBREAKABLE, model=model)
     energy = solid_energy(kind, ratio, position, volume, horizon, bond_horizon)

@@ -114,6 +114,10 @@ def test_200_newtons_on_a_bar_give_a_reaction_of_200_newtons(spacing):
     }
     result = rupta.run(strip(WHOLE | changes | {"output.every": 5e-5}))
     np.testing.assert_allclose(result.probe("grip")["reaction"][-1], [0, -200], atol=1e-3)
+    # The bonds carry all of it: at rest the drag takes none.
+    assert result["force"][-1, result["position"][:, 1] > 0, 1].sum() == pytest.approx(
+        -200, abs=1e-3
+    )
 
 
 def test_damping_is_second_order_under_verlet():
@@ -126,6 +130,34 @@ def test_damping_is_second_order_under_verlet():
     )
     errors = [abs(system.velocity()[:, 0].mean() - np.exp(-1)) for system in runs]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_damping_and_gravity_give_the_terminal_velocity(order):
+    loads = [("drag", {"type": "damping", "rate": 6e6}), ("fall", {"type": "gravity", "x": 6e6})]
+    system = final(dict(loads[::order]), **{"integrator.type": "vv"})
+    np.testing.assert_allclose(system.velocity()[:, 0], 1, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("path", "velocity"),
+    [("1e-7 * (t >= 4e-6)", 0), ("1e-7 * (t > 0)", 0), ("0.1 * min(t, 4e-6)", 0.1)],
+)
+def test_a_jump_that_lands_on_a_node_has_no_velocity_there(path, velocity):
+    system = rupta.System(
+        strip(WHOLE | {"loads": {"it": {"type": "displacement", "x": f"={path}"}}})
+    )
+    for time in (0, 4e-6):
+        system.advance(time)
+        np.testing.assert_allclose(system.velocity([0, -1])[:, 0], velocity, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_traction_on_two_faces_that_meet_is_not_taken_for_a_thick_set():
+    faces = [{"type": "face", "side": side} for side in ("+x", "+y")]
+    load = {"type": "traction", "on": "top", "y": 1e6}
+    system = final({"it": load}, **{"sets.top": {"type": "union", "of": faces}})
+    assert system.impulse("it")[:, 1].sum() == pytest.approx((24 + 15) * 4e-6, rel=1e-12)
 
 
 def test_stress_under_uniform_strain_is_that_of_elasticity():

@@ -152,7 +152,7 @@ def test_frames_fall_on_increments_and_probes_see_each_one(increments, every, fr
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"integrator.step": 0.1}, r"integrator\.step: .*`increments`"),
+        ({"integrator.step": 0.1}, r"integrator\.step: unknown key.*increments"),
         ({"integrator.increments": 0}, r"integrator\.increments: must be at least 1"),
         ({"loads.kick": {"type": "initial-velocity", "y": 1}}, "needs an integrator with inertia"),
     ],

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rupta_plugins.neighbours import CellList, KdTree
+from rupta_plugins.neighbour_searches import CellList, KdTree
 
 
 @given(

@@ -135,7 +135,7 @@ class Network:
             for slots in (tile.rows, tile.fans):
                 bits = slots.present ^ (slots.uncut if precracks_only else slots.intact)
                 if bits.any():
-                    bonds = states.read(tile, slots, bits)
+                    bonds = states.directed(tile, slots, bits)
                     np.add.at(lost, bonds.owner, self.body.volume[bonds.other])
         np.divide(lost, self.family_volume, out=lost, where=lost > 0)
         return np.minimum(lost, 1, out=lost)
@@ -146,7 +146,7 @@ class Network:
         for tile in tiles_of(self.patches):
             for slots in (tile.rows, tile.fans):
                 if slots.marked.any():
-                    owners[states.read(tile, slots, slots.marked).owner] = True
+                    owners[states.directed(tile, slots, slots.marked).owner] = True
         return owners
 
     def bonds(self) -> int:

@@ -71,7 +71,7 @@ def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
     for name, interface in case.interfaces.items():
         if (twin := seen.setdefault(frozenset(interface.materials), name)) != name:
             raise InputError(f"'{twin}' joins the same materials", f"interfaces.{name}")
-        if hasattr(interface.law, "share"):
+        if interface.law != "owner" and interface.law.share:
             raise InputError(
                 "a state-based law holds for whole families, not for some of their bonds; "
                 "give it to a material, or use a bond-based law here",
@@ -82,7 +82,8 @@ def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
             continue
         for owner, other in (pair, pair[::-1]):
             own = case.materials[names[owner]]
-            law, criterion = interface.law or own.law, interface.fracture or own.fracture
+            law = own.law if interface.law == "owner" else interface.law
+            criterion = own.fracture if interface.fracture == "owner" else interface.fracture
             choice[owner, other] = add(f"interfaces.{name}", law, criterion, owner)
     return rules, choice
 

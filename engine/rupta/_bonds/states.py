@@ -1,7 +1,7 @@
 """The state of bonds by their two points, whatever the layout: for plugins and checkpoints."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -18,32 +18,51 @@ Lookup = Callable[[Indices, Indices], tuple[Mask, Array]]
 class BondStates:
     """Directed bonds, one per row.
 
-    `owner` and `other` are rows of the body. `history` has a column for each name in the law's
-    `history`, and `tension` is the force in N with which a bond pulls its ends.
+    `owner` and `other` are rows of the body. `history` has the variables of these bonds' law by
+    name, and `tension` is the force in N with which a bond pulls its ends.
     """
 
     owner: Indices
     other: Indices
     intact: Mask
     precracked: Mask
-    history: Array
+    history: Mapping[str, Array]
     tension: Array
 
 
-def read(
-    tile: Tile, slots: Slots, bits: Bits, tensions: Array | None = None, near: Mask | None = None
-) -> BondStates:
+class Directed(NamedTuple):
+    """Directed bonds, and where each is stored. Its direction is 1 if it is the reverse there."""
+
+    owner: Indices
+    other: Indices
+    slot: Indices
+    lane: Indices
+    direction: Indices
+
+    def among(self, bits: Bits) -> Mask:
+        return np.asarray(bits[self.slot] >> self.lane & 1, bool)
+
+
+def directed(tile: Tile, slots: Slots, bits: Bits, near: Mask | None = None) -> Directed:
     """The bonds behind the set bits; one that stands for its reverse too appears twice."""
     place, owner, other, weights = unpack(tile, slots, bits)
     kept = slice(None) if near is None else np.flatnonzero(near[owner] | near[other])
     place, owner, other = place[kept], owner[kept], other[kept]
     both = np.flatnonzero(weights[BACK_WEIGHT][kept])
-    direction = np.repeat([0, 1], [len(place), len(both)])
     slot, lane = np.divmod(np.append(place, place[both]), WIDTH)
-    intact, uncut = ((mask[slot] >> lane & 1).astype(bool) for mask in (slots.intact, slots.uncut))
-    tension = np.zeros(len(slot)) if tensions is None else tensions[slot, direction, lane] * intact
+    direction = np.repeat([0, 1], [len(place), len(both)])
     ends = np.append(owner, other[both]), np.append(other, owner[both])
-    return BondStates(*ends, intact, ~uncut, slots.history[slot, :, lane], tension)
+    return Directed(*ends, slot, lane, direction)
+
+
+def describe(
+    tile: Tile, slots: Slots, variables: tuple[str, ...], tensions: Array, near: Mask | None
+) -> BondStates:
+    bonds = directed(tile, slots, slots.present, near)
+    intact, uncut = bonds.among(slots.intact), bonds.among(slots.uncut)
+    history = dict(zip(variables, slots.history[bonds.slot, :, bonds.lane].T, strict=True))
+    tension = tensions[bonds.slot, bonds.direction, bonds.lane] * intact
+    return BondStates(bonds.owner, bonds.other, intact, ~uncut, history, tension)
 
 
 def clear_bits(bits: Bits, places: Indices) -> None:
@@ -57,9 +76,10 @@ def changed(tiles: Iterable[Tile], variables: int) -> dict[str, Any]:
         for slots in (tile.rows, tile.fans):
             moved = np.packbits(slots.history.any(axis=1), bitorder="little")
             if (bits := slots.uncut & (moved | ~slots.intact)).any():
-                bonds = read(tile, slots, bits)
-                history = np.pad(bonds.history, ((0, 0), (0, variables - bonds.history.shape[1])))
-                parts.append((bonds.owner, bonds.other, ~bonds.intact, history))
+                bonds = directed(tile, slots, bits)
+                history = slots.history[bonds.slot, :, bonds.lane]
+                history = np.pad(history, ((0, 0), (0, variables - history.shape[1])))
+                parts.append((bonds.owner, bonds.other, ~bonds.among(slots.intact), history))
     columns = (np.concatenate(column) for column in zip(*parts, strict=True))
     return dict(zip(("point", "other", "broken", "history"), columns, strict=True))
 

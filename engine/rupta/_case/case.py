@@ -1,6 +1,7 @@
 """A case: everything that defines a run."""
 
 from pathlib import Path
+from typing import Literal
 
 import attrs
 
@@ -29,8 +30,10 @@ class Interface:
     """Overrides the law or the criterion of the bonds between two materials."""
 
     materials: tuple[str, ...] = key("the two materials", refers="material")
-    law: Law | None = key("the law of these bonds; else their owner's", None)
-    fracture: Criterion | None = key("the criterion of these bonds; else their owner's", None)
+    law: Law | Literal["owner"] = key("the law of these bonds, or their owner's", "owner")
+    fracture: Criterion | Literal["owner"] | None = key(
+        "the criterion of these bonds, or their owner's", "owner"
+    )
 
     def __attrs_post_init__(self) -> None:
         if len(self.materials) != 2 or len(set(self.materials)) != 2:

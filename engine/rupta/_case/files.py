@@ -12,7 +12,7 @@ import numpy as np
 
 from rupta._case.case import Case, Origin
 from rupta._case.formula import Formula
-from rupta._case.keys import Plugin, Reader
+from rupta._case.keys import Plugin, Reader, keys_of
 from rupta._case.text import read_text
 from rupta._contracts.model import DIMENSIONS
 from rupta._errors import InputError, located, raise_all, unknown
@@ -120,11 +120,11 @@ def as_data(value: Any, registry: Registry, essence: bool = False) -> Any:
         return as_data(value.source, registry, essence)
     if attrs.has(type(value)) and not isinstance(value, attrs.Factory):  # type: ignore[arg-type]
         data = {"type": type_name(value, registry)} if isinstance(value, Plugin) else {}
-        for field in attrs.fields(type(value)):
-            if field.name[0] != "_" and (inner := getattr(value, field.name)) is not None:
-                plain = as_data(inner, registry, essence)
-                if not (essence and plain == as_data(field.default, registry)):
-                    data[field.name] = plain
+        for name, field in keys_of(type(value)).items():
+            plain = as_data(getattr(value, name), registry, essence)
+            is_default = plain == as_data(field.default, registry)
+            if not (is_default and (essence or plain is None)):
+                data[name] = plain
         return data
     if isinstance(value, Mapping):
         return {str(name): as_data(inner, registry, essence) for name, inner in value.items()}

@@ -26,6 +26,14 @@ class Plugin:
     hook: ClassVar[str]
     default_type: ClassVar[str | None] = None
 
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        for field in attrs.fields(cls):
+            inherited = getattr(super(cls, cls), field.name, attrs.NOTHING)
+            if field.name == "type" or inherited is None or inspect.isfunction(inherited):
+                cause = f"the key '{field.name}' of {cls.__name__} would hide what rupta needs"
+                raise TypeError(f"{cause} under that name; rename it")
+
 
 @attrs.frozen
 class Curve(Plugin, ABC):
@@ -59,6 +67,11 @@ def key(
     bounds = {"above": above, "at_least": at_least, "at_most": at_most}
     converter = attrs.Converter(_convert_argument, takes_self=True, takes_field=True)
     return attrs.field(default=default, kw_only=True, converter=converter, metadata=rules | bounds)
+
+
+def keys_of(table: type) -> dict[str, Any]:
+    """The attrs fields that a case can set."""
+    return {one.name: one for one in attrs.fields(table) if one.init and one.name[0] != "_"}
 
 
 def _convert_argument(value: Any, instance: Any, field: Any) -> Any:
@@ -96,6 +109,9 @@ class Reader:
             options = [option for option in arguments if option is not type(None)]
             if len(options) < len(arguments) and _is_none(value, options):
                 return None
+            words = [option for option in options if get_origin(option) is Literal]
+            if isinstance(value, str) and any(value in get_args(option) for option in words):
+                return value
             fitting = [option for option in options if (option is str) == isinstance(value, str)]
             return self._convert((fitting or options)[0], value, rules, path)
         if origin is Literal:
@@ -181,7 +197,7 @@ class Reader:
         given = dict(value)
         if issubclass(expected, Plugin):
             expected = self._plugin(expected, given.pop("type", expected.default_type))
-        fields = {f.name: f for f in attrs.fields(expected) if f.init and f.name[0] != "_"}
+        fields = keys_of(expected)
         before = len(self.problems)
         arguments = {}
         for name, inner in given.items():

@@ -24,7 +24,7 @@ class Potential(Protocol):
     stiffness: Array
 
     def forces(self) -> tuple[Indices, Array]:
-        """The points that it acts on now, and the force on each. A point may appear twice."""
+        """The rows of the body that it acts on now, and the force on each; they may repeat."""
 
     def energy(self) -> float: ...
 
@@ -49,7 +49,7 @@ class Split:
     """New points, one per row, that replace their `parent`s and take over their sets.
 
     A new bond takes the state of the bond between the parents of its ends. `severed(owner,
-    other)`, if given, marks further new bonds as broken at no cost; it gets point numbers,
+    other)`, if given, marks further new bonds as broken at no cost; it gets rows of the body,
     in which these children follow the present points. The engine then shifts the points nearby a
     little, towards the forces that they had before, keeping the momenta as they are given here.
     """

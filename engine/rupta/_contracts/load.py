@@ -28,11 +28,11 @@ class LoadedPoints(Protocol):
 
     @property
     def spacing(self) -> Array:
-        """As the part laid them out; adaptive refinement does not change it."""
+        """The side of each point's own cell."""
 
     @property
-    def side(self) -> Array:
-        """Of each point's own cell, which refinement does halve."""
+    def root_spacing(self) -> Array:
+        """That of the cell it descends from; adaptive refinement does not change it."""
 
     @property
     def modulus(self) -> Array:

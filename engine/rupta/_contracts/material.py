@@ -7,7 +7,7 @@ Forces and energies are per directed bond and per V(i) V(j).
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 
@@ -36,6 +36,11 @@ class Law(Plugin, ABC):
     history: ClassVar[tuple[str, ...]] = ()
     force: ClassVar[Callable[..., float]]
     energy: ClassVar[Callable[..., float]]
+    update: ClassVar[Callable[..., Any] | None] = None
+    dissipated: ClassVar[Callable[..., float] | None] = None
+    breaks: ClassVar[Callable[..., bool] | None] = None
+    share: ClassVar[Callable[..., float] | None] = None
+    released: ClassVar[Callable[..., float] | None] = None
 
     @abstractmethod
     def stiffness(self, bonds: Bonds) -> Array | float:

@@ -22,18 +22,25 @@ _NO_WRAPPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _specialised: dict[str, Any] = {}
 
 
-def compiled(function: Function, **options: Any) -> Function:
-    """Compile with numba, cached, and with the interpreter lock released."""
+def compiled(function: Function, *, reorder_sums: bool = False) -> Function:
+    """Compile with numba, cached, and with the interpreter lock released.
+
+    `reorder_sums` lets a long sum use vector instructions, which changes its rounding.
+    """
+    return _jitted(function, fastmath={"reassoc"} if reorder_sums else False)
+
+
+def threaded(function: Function) -> Function:
+    """As `compiled`, with its `prange` loops on threads."""
+    return _jitted(function, parallel=True)
+
+
+def _jitted(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache: slower to start, but it runs
         return cast(Function, numba.njit(**options)(function))
-
-
-def threaded(function: Function) -> Function:
-    """As `compiled`, with its `prange` loops on threads."""
-    return compiled(function, parallel=True)
 
 
 def specialise(module: types.ModuleType, entry: str, names: dict[str, Any], identity: Any) -> Any:

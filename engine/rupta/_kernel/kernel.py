@@ -48,7 +48,7 @@ class Kernel:
             for name in names:
                 if name in _RESERVED or names.count(name) > 1:
                     raise InputError(f"the name '{name}' is taken; rename the constant", "law")
-        state_based = hasattr(law, "share")
+        state_based = law.share is not None
         reacts = model.formulation == "dual-horizon"
         if state_based and not reacts:
             raise InputError('a state-based law needs model.formulation = "dual-horizon"', "law")
@@ -63,7 +63,7 @@ class Kernel:
         def bind(
             owner: object, name: str, names: list[Any], results: int = 1, default: Any = None
         ) -> Binding:
-            function = getattr(owner, name, default)
+            function = getattr(owner, name, None) or default
             if function is None:
                 raise InputError(f"{type(owner).__name__} lacks the formula `{name}`")
             return Binding.of(function, names, results)

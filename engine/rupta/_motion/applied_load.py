@@ -5,25 +5,33 @@ from functools import cached_property
 
 import numpy as np
 
-from rupta._arrays import AXES, Array, Mask
+from rupta._arrays import AXES, Array, Indices, Mask
 from rupta._body import Body
 from rupta._contracts.load import Components, Load
 from rupta._errors import InputError, located
 from rupta._motion.state import State
+
+Rows = Indices | slice
 
 
 class AppliedLoad:
     """To the load itself, this is its `LoadedPoints`; only what it reads is copied out."""
 
     def __init__(
-        self, name: str, load: Load, body: Body, state: State, flush: Callable[[], None]
+        self,
+        name: str,
+        load: Load,
+        body: Body,
+        state: State,
+        velocity_of: Callable[["AppliedLoad"], Array],
     ) -> None:
         self.key, self.load = f"loads.{name}", load
-        self._body, self._state, self._flush = body, state, flush
+        self._body, self._state, self._velocity_of = body, state, velocity_of
         on = self.load.on
         self.points = np.flatnonzero(body.owned if on is None else body.owned & body.sets[on])
         self.shape = (len(self.points), body.model.dimension)
         self.total_volume = 0.0
+        self._shared: dict[str, tuple[Rows, Rows]] = {}
         self.steady = self.load.steady
         self.pushes = type(self.load).force is not Load.force
         self.prescribes = type(self.load).velocity is not Load.velocity
@@ -34,8 +42,6 @@ class AppliedLoad:
         self.force = self.moved = np.zeros((0, 0))
         #: The velocity to impose, and the one that was imposed last.
         self.target = self.imposed = np.zeros((0, 0))
-        #: The weight of the kick for which the force is being evaluated.
-        self.closing = 0.0
 
     @cached_property
     def position(self) -> Array:
@@ -51,11 +57,11 @@ class AppliedLoad:
         return self._state.mass[self.points]
 
     @cached_property
-    def spacing(self) -> Array:
+    def root_spacing(self) -> Array:
         return self._body.spacing[self._body.root[self.points]]
 
     @cached_property
-    def side(self) -> Array:
+    def spacing(self) -> Array:
         return self._body.spacing[self.points]
 
     @cached_property
@@ -68,12 +74,17 @@ class AppliedLoad:
 
     @property
     def velocity(self) -> Array:
-        self._flush()
-        velocity: Array = self._state.velocity[self.points]
-        # This load's own closing kick is still to come; its last force stands in, to second order.
-        if self.force.size:
-            velocity += self.closing * self.force / self.mass[:, None]
-        return velocity
+        return self._velocity_of(self)
+
+    def shared_with(self, other: "AppliedLoad") -> tuple[Rows, Rows]:
+        """The rows, here and in the other load, of the points that both are on."""
+        if other.key not in self._shared:
+            common, mine, theirs = np.intersect1d(self.points, other.points, return_indices=True)
+            self._shared[other.key] = (
+                mine if len(common) < len(self.points) else slice(None),
+                theirs if len(common) < len(other.points) else slice(None),
+            )
+        return self._shared[other.key]
 
     def force_at(self, time: float) -> Array:
         return self.ask(self.load.force, time)[0]

@@ -111,7 +111,7 @@ class BondGroup(ForceGroup):
                 if near is None or near[tile.points].any():
                     tensions = np.split(batch.tensions(self._buffer, k), [len(tile.rows.intact)])
                     for slots, its in zip((tile.rows, tile.fans), tensions, strict=True):
-                        yield states.read(tile, slots, slots.present, its, near)
+                        yield states.describe(tile, slots, batch.kernel.history, its, near)
 
 
 def _points_behind(batches: list[Batch], size: int) -> Indices:

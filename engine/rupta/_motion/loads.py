@@ -31,9 +31,10 @@ class Loads(ForceGroup):
         flush_all: Callable[[], None],
     ) -> None:
         super().__init__(state)
-        self._body, self._ledger, self._closing = body, ledger, 0.0
+        self._body, self._ledger, self._flush_all = body, ledger, flush_all
+        self._coming_kick = 0.0  # the weight for which the forces are being evaluated
         self.applied = {
-            name: AppliedLoad(name, load, body, state, flush_all)
+            name: AppliedLoad(name, load, body, state, self._velocity_of)
             for name, load in case.loads.items()
         }
         for one in self.applied.values():
@@ -62,11 +63,12 @@ class Loads(ForceGroup):
     def start(self) -> None:
         """Take up the state as it has been set."""
         state = self._state
-        for one in self.forces:
-            one.force, one.moved = one.force_at(state.time), one.displacement
+        for one in self.constraints:
+            one.imposed = state.velocity[one.points]
         for one in self.constraints:
             one.target, one.held = one.ask(one.load.velocity, state.time, state.time)
-            one.imposed = state.velocity[one.points]
+        for one in self.forces:
+            one.force, one.moved = one.force_at(state.time), one.displacement
         self._refuse_clashes({one: one.held for one in self.constraints})
         self._version = state.version
 
@@ -75,9 +77,7 @@ class Loads(ForceGroup):
         for one, given in conditions.items():
             for axis in np.flatnonzero(given).tolist():
                 for earlier in taken.setdefault(axis, []):
-                    if len(
-                        shared := np.intersect1d(one.points, earlier.points, assume_unique=True)
-                    ):
+                    if len(shared := one.points[one.shared_with(earlier)[0]]):
                         raise InputError(
                             f"{earlier.key} already prescribes {AXES[axis]} for "
                             f"{where(self._body, shared[0])}; a component takes one condition, so "
@@ -121,17 +121,29 @@ class Loads(ForceGroup):
         one.force, one.moved = force, displacement
 
     def kick(self, weight: float) -> None:
-        self._closing = weight
+        self._coming_kick = weight
         super().kick(weight)
-        self._closing = 0.0
+        self._coming_kick = 0.0
+
+    def _velocity_of(self, load: AppliedLoad) -> Array:
+        """As it will be once this node's kicks are done and the prescribed motion is imposed."""
+        self._flush_all()
+        velocity: Array = self._state.velocity[load.points]
+        if self._coming_kick:  # the last forces stand in for the new ones, to second order
+            for one in self.forces:
+                mine, theirs = load.shared_with(one)
+                velocity[mine] += self._coming_kick * one.force[theirs] / load.mass[mine, None]
+        for one in self.constraints:
+            mine, theirs = load.shared_with(one)
+            velocity[mine] = np.where(one.held, one.imposed[theirs], velocity[mine])
+        return velocity
 
     def evaluate(self, mode: int) -> None:
         for one in self._varying:
-            one.closing = self._closing
             force = one.force_at(self._state.time)
             if mode == COMMIT:
                 self._book(one, force)
-            one.force, one.closing = force, 0.0
+            one.force = force
 
     def push(self, weight: float) -> None:
         for one in self.forces:

@@ -6,9 +6,6 @@ import numpy as np
 
 from rupta._motion.core import Core
 
-#: JSON has no infinity, so this is the critical step of points that nothing holds.
-_UNLIMITED = 1e300
-
 
 def totals(core: Core) -> dict[str, Any]:
     strain, fracture = core.inspect()
@@ -32,11 +29,12 @@ def totals(core: Core) -> dict[str, Any]:
 
 
 def summary(core: Core) -> dict[str, Any]:
+    limits = core.timing.limits
     grids = [
         {
             "points": group.potentials,
             "step": group.step,
-            "critical_step": min(core.timing.limits[k], _UNLIMITED),
+            "critical_step": limits[k] if limits[k] < np.inf else None,  # JSON has no infinity
         }
         for k, group in core.bond_groups.items()
     ]

@@ -31,8 +31,6 @@ class State:
         return self.origin + self.elapsed
 
     def displacement(self, points: Indices | None = None) -> Array:
-        if points is not None and points.dtype != np.int64:
-            points = np.arange(len(self.motion))[points]
         return _displacement(self.motion, points, self.elapsed, self.axes)
 
     def put(self, points: Indices, displacement: Array) -> None:
@@ -59,7 +57,7 @@ def _displacement(
     displacement = np.empty((len(motion) if points is None else len(points), len(axes)))
     for k in range(len(displacement)):
         point = k if points is None else points[k]
-        if not 0 <= point < len(motion):
+        if not -len(motion) <= point < len(motion):
             raise IndexError("no such point")
         for axis in range(len(axes)):
             displacement[k, axis] = motion[point, 0, axis] + motion[point, 1, axis] * elapsed

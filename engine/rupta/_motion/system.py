@@ -29,7 +29,8 @@ Value = TypeVar("Value")
 class System:
     """The points and bonds of a case, at `time`. Integrators, probes and fields work on it.
 
-    Arrays have one row for each point of `body`, and are copies. Under MPI all ranks make the
+    Arrays have one row for each point of `body`, and are copies; leave those of `body` itself
+    unchanged. Under MPI all ranks make the
     same calls, and only the rows of `body.owned` mean anything.
     """
 
@@ -147,13 +148,20 @@ class System:
 
     # Looking at it.
 
-    def displacement(self, points: Indices | None = None) -> Array:
-        """Of all points, or of those with the given numbers."""
-        return self._core.state.displacement(points)
+    def displacement(self, points: ArrayLike | None = None) -> Array:
+        """Of all points, or of the rows of `body` that `points` lists or marks."""
+        return self._core.state.displacement(self._rows(points))
 
-    def velocity(self) -> Array:
+    def velocity(self, points: ArrayLike | None = None) -> Array:
+        """Of all points, or of some, as for `displacement`."""
         self._core.flush()
-        return self._core.state.velocity.copy()
+        velocity, rows = self._core.state.velocity, self._rows(points)
+        return velocity.copy() if rows is None else velocity[rows]
+
+    def _rows(self, points: Any) -> Indices | None:
+        if points is None or (getattr(points, "dtype", None) == np.int64 and points.ndim == 1):
+            return cast(Indices | None, points)
+        return np.atleast_1d(np.arange(len(self.body.owned))[points])
 
     def internal_force(self) -> Array:
         """The force of bonds and contact on each point, in N."""

@@ -9,6 +9,7 @@ import numpy as np
 from rupta._body import Body
 from rupta._case.case import Case
 from rupta._case.files import as_data
+from rupta._contracts.material import Law
 from rupta._errors import InputError, join_keys, raise_all
 from rupta._parallel.team import Team
 
@@ -22,7 +23,14 @@ def of_case(case: Case) -> dict[str, Any]:
     data = as_data(case, case._origin.registry, essence=True)
     # Parts set the order of the points, and loads that of the sums.
     orders = {name: list(getattr(case, name)) for name in ("parts", "loads")}
-    return dict(json.loads(json.dumps(dict(_flattened(data, "")) | orders)))
+    # A checkpoint keeps the bonds' variables in this order.
+    histories = {
+        f"{table}.{name}.law.history": list(one.law.history)
+        for table in ("materials", "interfaces")
+        for name, one in getattr(case, table).items()
+        if isinstance(one.law, Law) and one.law.history
+    }
+    return dict(json.loads(json.dumps(dict(_flattened(data, "")) | orders | histories)))
 
 
 def _flattened(data: Any, path: str) -> Iterator[tuple[str, Any]]:

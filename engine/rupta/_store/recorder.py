@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rupta._body import GEOMETRY
+from rupta._case.case import Case
 from rupta._case.files import as_data, type_name
+from rupta._contracts.extras import Field
 from rupta._errors import InputError
 from rupta._motion import snapshot
 from rupta._motion.system import System
@@ -20,24 +21,35 @@ from rupta._store.sampler import Sampler
 from rupta._store.store import Store
 from rupta._timing import TOLERANCE
 
-#: Of the engine's own arrays, other than energies.
-_UNITS = {
-    "time": "s",
+#: The units of the engine's own arrays: those of a point, and those of a frame.
+_CONSTANTS = {
     "position": "m",
     "volume": "m^3",
     "spacing": "m",
     "horizon": "m",
+    "density": "kg/m^3",
+    "part": "1",
+    "material": "1",
     "initial_damage": "1",
+}
+_TOTALS = {
+    "time": "s",
+    "kinetic_energy": "J",
+    "strain_energy": "J",
+    "fracture_energy": "J",
+    "refinement_energy": "J",
+    "external_work": "J",
     "linear_momentum": "kg m/s",
     "angular_momentum": "kg m^2/s",
 }
+_GROUPS_AND_DIMENSIONS = ("probes", "checkpoint", "point", "axis", "second_axis")
 
 
 class Recorder:
     def __init__(self, system: System, path: Path) -> None:
         self._system, self._core, case = system, system._core, system.case
         self._path, self._store = path, Store(path, self._core.team)
-        self._fields = {type_name(one, case._origin.registry): one for one in case.output.fields}
+        self._fields = _named_fields(case)
         self._samplers = [
             Sampler(name, probe, system, self._store) for name, probe in case.probes.items()
         ]
@@ -102,7 +114,7 @@ class Recorder:
         for sampler in self._samplers:
             sampler.write()
         for name, value in (totals | {"time": 0.0}).items():
-            store.declare(name, {"time": frames}, np.shape(value), _UNITS.get(name, "J"))
+            store.declare(name, {"time": frames}, np.shape(value), _TOTALS[name])
         for name, value in totals.items():
             store.write_series(name, frame, np.array([value]))
         store.publish_new_arrays()
@@ -114,9 +126,9 @@ class Recorder:
         damage = self._core.network.damage(precracks_only=True)
         if stored:  # a point that has been replaced has no bonds left to tell
             damage[:stored] = store.read("initial_damage")[:stored]
-        for name in (*GEOMETRY, "initial_damage"):
+        for name, unit in _CONSTANTS.items():
             column = damage if name == "initial_damage" else getattr(body, name)
-            store.declare(name, {"point": body.count}, column.shape[1:], _UNITS[name])
+            store.declare(name, {"point": body.count}, column.shape[1:], unit)
             store.write_points(name, None, body, column)
         if stored:
             store.publish(sizes={"point": body.count})
@@ -146,3 +158,17 @@ class Recorder:
             "versions": packages | case._origin.registry.versions,
             "summary": {},
         }
+
+
+def _named_fields(case: Case) -> dict[str, Field]:
+    """A field is stored under the name of its type."""
+    fields: dict[str, Field] = {}
+    for field in case.output.fields:
+        name = type_name(field, case._origin.registry)
+        if name in (*_CONSTANTS, *_TOTALS, *_GROUPS_AND_DIMENSIONS):
+            cause = f"a result has a '{name}' of its own; give the field another name"
+            raise InputError(cause, "output.fields")
+        if fields.setdefault(name, field) != field:
+            cause = f"'{name}' is listed twice with different keys, and has only one array"
+            raise InputError(f"{cause}; register the second under another name", "output.fields")
+    return fields

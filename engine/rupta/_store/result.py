@@ -17,7 +17,11 @@ def read_attributes(path: Path) -> dict[str, Any] | None:
     """The attributes of a result, or None if `path` is anything else."""
     try:
         attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        return attributes if "format_version" in attributes and attributes["versions"] else None
+        return (
+            attributes
+            if "format_version" in attributes and attributes["versions"]["rupta"]
+            else None
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
@@ -55,10 +59,7 @@ class Result(Mapping[str, Array]):
         self._frames = _finished(self._arrays["time"][:])
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._arrays:
-            raise KeyError(unknown("array", name, self._arrays))
-        timed = self.dimensions(name)[0] == "time"
-        return np.asarray(self._arrays[name][: self._frames if timed else None])
+        return np.asarray(self._array(name)[: self._frames if self._changes(name) else None])
 
     def __contains__(self, name: object) -> bool:
         return name in self._arrays
@@ -71,17 +72,32 @@ class Result(Mapping[str, Array]):
 
     def dimensions(self, name: str) -> tuple[str, ...]:
         """The names of an array's dimensions, such as ("time", "point", "axis")."""
-        return tuple(self._arrays[name].metadata.dimension_names)
+        return tuple(self._array(name).metadata.dimension_names)
 
     def unit(self, name: str) -> str:
         """Of an array, or of a probe's quantity as "probes/NAME/QUANTITY"."""
         return str(self._group[name].attrs["units"])
 
     def frame(self, index: int, *names: str) -> dict[str, Array]:
-        """One frame of the named arrays, or of all that change; -1 is the last finished one."""
-        index = range(self._frames)[index]
-        timed = names or (name for name in self if self.dimensions(name)[0] == "time")
-        return {name: np.asarray(self._arrays[name][index]) for name in timed}
+        """One frame of the named arrays, or of all that change; -1 is the last finished one.
+
+        A named array that does not change, such as `position`, comes whole.
+        """
+        if not -self._frames <= index < self._frames:
+            raise IndexError(f"{self.path} has {self._frames} finished frames, and no {index}")
+        index %= self._frames
+        return {
+            name: np.asarray(self._array(name)[index if self._changes(name) else ...])
+            for name in names or filter(self._changes, self)
+        }
+
+    def _array(self, name: str) -> Any:
+        if name not in self._arrays:
+            raise KeyError(unknown("array", name, self._arrays))
+        return self._arrays[name]
+
+    def _changes(self, name: str) -> bool:
+        return self.dimensions(name)[0] == "time"
 
     def probe(self, name: str) -> dict[str, Array]:
         """The samples of a probe, with their `time`."""

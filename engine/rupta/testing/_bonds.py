@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from rupta._arrays import Indices
 from rupta._contracts.model import Bonds
 from rupta._motion.system import System
 from rupta.testing._clouds import Cloud
@@ -15,12 +16,16 @@ from rupta.testing._trials import broken, moved_rigidly, require, springs
 _STEPS_PER_SWING = 20
 
 
+def between(cloud: Cloud, owner: Indices, other: Indices) -> Bonds:
+    vector = cloud.position[other] - cloud.position[owner]
+    horizon = cloud.horizon[owner if cloud.model.bond_horizon == "owner" else other]
+    length = np.linalg.norm(vector, axis=1)
+    return Bonds(cloud.model, vector, length, horizon, np.zeros(len(owner), bool))
+
+
 def sample_bonds(cloud: Cloud) -> Bonds:
-    vector = cloud.position[None] - cloud.position[:, None]
-    length = np.linalg.norm(vector, axis=2)
-    owner, other = np.nonzero((length > 0) & (length <= cloud.horizon[:, None]))
-    arrays = vector[owner, other], length[owner, other], cloud.horizon[owner]
-    return Bonds(cloud.model, *arrays, np.zeros(len(owner), bool))
+    length = np.linalg.norm(cloud.position[None] - cloud.position[:, None], axis=2)
+    return between(cloud, *np.nonzero((length > 0) & (length <= cloud.horizon[:, None])))
 
 
 def antisymmetry(constants: Callable[[Bonds], Mapping[str, Any]], cloud: Cloud) -> None:
@@ -60,7 +65,7 @@ class _Reading(NamedTuple):
 def cycles(system: System, cloud: Cloud) -> None:
     """Shrink and swell the body ever further, and follow its energies from step to step."""
     # What a state-based bond releases is defined for one break at a time.
-    state_based = any(hasattr(one.law, "share") for one in system.case.materials.values())
+    state_based = any(one.law.share for one in system.case.materials.values())
     noise = 1e-14 * float(springs(system) @ cloud.horizon**2)
     for before, after in pairwise(_readings(system, cloud)):
         where = f"as the stretch goes from {before.stretch:.3g} to {after.stretch:.3g}"

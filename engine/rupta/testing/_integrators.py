@@ -41,7 +41,9 @@ class _Given(Load):
 
 
 def _system(integrator: Integrator, cloud: Cloud, end: float, **loads: Load) -> System:
-    integrator = attrs.evolve(integrator, end=end, step=None)
+    integrator = attrs.evolve(integrator, end=end)
+    if integrator.step:
+        integrator = attrs.evolve(integrator, step=None)
     return System(cloud.case(integrator=integrator, loads=loads, output=Output(every=end)))
 
 

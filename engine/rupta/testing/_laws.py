@@ -30,8 +30,9 @@ _AMPLITUDES = (1e-4, 3e-4, -1e-3, -3e-3, 1e-2, 3e-2, -0.1)
 def check_law(law: Law, *bodies: str | Cloud) -> None:
     """Check a law, with or without history, pairwise or state-based, for stretches up to 0.25.
 
-    A bond and its reverse agree; rigid motion changes nothing; the forces conserve momentum and
-    are minus the gradient of the energy; nothing heals; the critical step is stable.
+    A bond and its reverse agree; `stiffness` and `wave_speed` are true; rigid motion changes
+    nothing; the forces conserve momentum and are minus the gradient of the energy; nothing heals;
+    the critical step is stable.
     """
     __tracebackhide__ = True
 
@@ -39,7 +40,17 @@ def check_law(law: Law, *bodies: str | Cloud) -> None:
         law.correction(cloud.model)
         _constants(law, _bonds.sample_bonds(cloud))
 
-    trials = (_antisymmetry, _rest, _momentum, _gradient, _cycles, _rigid_motion, _stability)
+    trials = (
+        _antisymmetry,
+        _rest,
+        _slope,
+        _wave_speed,
+        _momentum,
+        _gradient,
+        _cycles,
+        _rigid_motion,
+        _stability,
+    )
     conduct(law, Law, bodies, trials, accepts)
 
 
@@ -53,6 +64,34 @@ def _antisymmetry(law: Law, cloud: Cloud) -> None:
 
 def _rest(law: Law, cloud: Cloud) -> None:
     _bonds.rest(System(cloud.case(law)), cloud)
+
+
+def _slope(law: Law, cloud: Cloud) -> None:
+    """Criteria turn a fracture energy into a stretch by `stiffness`, so it must be exact."""
+    if law.share or law.correction(cloud.model):  # then a bond's force depends on its family
+        return
+    system, stretch = System(cloud.case(law)), 1e-9
+    system.place(stretch * cloud.position)
+    for bonds in system.bonds():
+        stated = law.stiffness(_bonds.between(cloud, bonds.owner, bonds.other))
+        slope = bonds.tension / (stretch * cloud.volume[bonds.owner] * cloud.volume[bonds.other])
+        require(
+            abs(slope - stated) <= 0.01 * np.abs(stated),
+            "`stiffness` is not the slope of `force` over the stretch at rest, so a criterion "
+            "that is given a fracture energy would break the bonds at another",
+        )
+
+
+def _wave_speed(law: Law, cloud: Cloud) -> None:
+    system = System(cloud.case(law))
+    # A wave crosses about a third of a horizon in one critical step.
+    implied = np.median(cloud.horizon / system.critical_step() / 3)
+    stated = np.median(system.body.wave_speed)
+    require(
+        implied / 30 <= stated <= 30 * implied,
+        f"its `wave_speed` is {stated:.3g} m/s, but its stiffness makes waves travel at about "
+        f"{implied:.1g} m/s; time grids and contact would be wrong",
+    )
 
 
 def _cycles(law: Law, cloud: Cloud) -> None:

@@ -26,7 +26,7 @@ def check_load(load: Load, *bodies: str | Cloud) -> None:
     `stiffness` are true to their word; its work is the energy that the body gains.
     """
     __tracebackhide__ = True
-    trials = (_purity, _components, _shares, _steady, _stiffness, _node_velocity, _work)
+    trials = (_acts, _purity, _components, _shares, _steady, _stiffness, _node_velocity, _work)
     conduct(load, Load, bodies, trials, partial(_system, load))
 
 
@@ -61,7 +61,8 @@ def _ask(load: Load, method: str, points: dict[str, Any], *times: float) -> Arra
             values[:, AXES.index(axis)] = component
     elif answer is not None:
         values[:] = answer
-    require(np.isfinite(values), f"its `{method}` is not a number at t = {times[0]:.3g} s")
+    time = times[0] if times else 0
+    require(np.isfinite(values), f"its `{method}` is not a number at t = {time:.3g} s")
     return values
 
 
@@ -69,11 +70,23 @@ def _answers(load: Load, points: dict[str, Any], time: float) -> dict[str, Array
     return {
         "force": _ask(load, "force", points, time),
         "velocity": _ask(load, "velocity", points, time, 1.01 * time),
+        "initial_displacement": _ask(load, "initial_displacement", points),
+        "initial_velocity": _ask(load, "initial_velocity", points),
     }
 
 
 def _same(one: Array, other: Array, tolerance: float = 1e-9) -> bool:
     return bool(np.all(abs(one - other) <= tolerance * abs(other).max(initial=0)))
+
+
+def _acts(load: Load, cloud: Cloud) -> None:
+    holds = load.velocity(SimpleNamespace(**_points(load, cloud)), 0.0, 0.0) is not None
+    answers = (_answers(load, *state).values() for state in _states(load, cloud))
+    require(
+        holds or any(values.any() for answer in answers for values in answer),
+        "it does nothing to this body, so there is nothing to check; give it other keys, or pass "
+        "a `Cloud` that it reaches",
+    )
 
 
 def _purity(load: Load, cloud: Cloud) -> None:
@@ -134,9 +147,10 @@ def _steady(load: Load, cloud: Cloud) -> None:
     }
     for moved, time in _states(load, cloud):
         for cause, state in (("time", points), ("the motion of its points", moved)):
-            for name, values in _answers(load, state, time).items():
+            answers = _answers(load, state, time)
+            for name, values in first.items():
                 require(
-                    _same(values, first[name]),
+                    _same(answers[name], values),
                     f"it says that it is `steady`, but its `{name}` changes with {cause}; the "
                     "engine would apply the first value for ever",
                 )

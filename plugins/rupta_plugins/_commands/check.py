@@ -50,7 +50,8 @@ def check(
         "steps": f"{report['steps']:,} of {report['time_step']:.4g} s",
     }
     for k, grid in enumerate(report["grids"] if case.integrator.inertial else ()):
-        steps = f"step {grid['step']:.4g} s, critical step {grid['critical_step']:.4g} s"
+        critical = grid["critical_step"] or math.inf
+        steps = f"step {grid['step']:.4g} s, critical step {critical:.4g} s"
         rows[f"time grid {k}"] = f"{grid['points']:,} points, {steps}"
     rows["sets"] = ", ".join(f"{name} ({size:,})" for name, size in report["sets"].items())
     rows["memory"] = f"about {math.ceil(report['memory_bytes'] / 1e6):,} MB, beside Python's own"

@@ -64,4 +64,4 @@ def _onset_share(law: Softening, model: rupta.Model, horizon: float) -> float:
 
 
 def _can_break(rule: rupta.Material | rupta.Interface) -> bool:
-    return rule.fracture is not None or hasattr(rule.law, "breaks")
+    return isinstance(rule.fracture, rupta.Criterion) or bool(getattr(rule.law, "breaks", None))

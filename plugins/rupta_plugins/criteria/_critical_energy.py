@@ -21,7 +21,7 @@ class CriticalEnergy(rupta.Criterion):
         }
 
     def remarks(self, bonds: rupta.Bonds, law: rupta.Law) -> list[str]:
-        if not hasattr(law, "share"):
+        if not law.share:
             return []
         return [
             "of a state-based law, critical-energy sees each bond's own energy but not that of its "

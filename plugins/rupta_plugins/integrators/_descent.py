@@ -98,7 +98,7 @@ class Descent:
 
 
 # Not BLAS, whose sums change with its number of threads.
-@partial(rupta.compiled, fastmath={"reassoc"})
+@partial(rupta.compiled, reorder_sums=True)
 def _dot(one: Array, other: Array) -> float:
     first, second, total = one.reshape(-1), other.reshape(-1), 0.0
     for k in range(len(first)):

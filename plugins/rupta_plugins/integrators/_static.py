@@ -28,10 +28,10 @@ class Static(rupta.Integrator):
     )
     iterations: int = rupta.key("the most that one equilibrium may take", 20_000, at_least=1)
 
-    def __attrs_post_init__(self) -> None:
-        for name in ("step", "safety", "allow_unstable"):
-            if getattr(self, name) != attrs.fields_dict(Static)[name].default:
-                raise rupta.InputError("a static run has no time step; set `increments`", name)
+    # It has no time step, so these are no keys.
+    safety: float = attrs.field(default=1.0, init=False, repr=False)
+    step: None = attrs.field(default=None, init=False, repr=False)
+    allow_unstable: bool = attrs.field(default=False, init=False, repr=False)
 
     def time_steps(self, limits: Mapping[int, float], every: float) -> Mapping[int, float]:
         return dict.fromkeys(limits, self.fitted(self.end / self.increments, every))

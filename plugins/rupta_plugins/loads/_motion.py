@@ -1,6 +1,7 @@
 import attrs
+import numpy as np
 
-from rupta import Components, Formula, LoadedPoints
+from rupta import Array, Components, Formula, LoadedPoints
 from rupta_plugins.loads._vector import VectorLoad, component
 
 
@@ -28,10 +29,21 @@ class Displacement(VectorLoad):
         return self._values(points, 0.0)
 
     def velocity(self, points: LoadedPoints, start: float, end: float) -> Components:
-        if start == end:  # at a node, the slope on the way there
-            start, end = (start * (1 - 1e-7), end) if end else (0.0, 1e-15)
+        if start != end:
+            return self._slopes(points, start, end)
+        # At a node, the slope on the way there; but a jump that lands on it has no velocity.
+        instant = 1e-7 * end or -1e-15
+        near, far = (
+            self._slopes(points, end - (k + 1) * instant, end - k * instant) for k in (0, 1)
+        )
+        return {
+            axis: np.where(abs(near[axis]) > 10 * abs(far[axis]), far[axis], near[axis])
+            for axis in near
+        }
+
+    def _slopes(self, points: LoadedPoints, start: float, end: float) -> dict[str, Array]:
         before, after = self._values(points, start), self._values(points, end)
-        return {axis: (after[axis] - before[axis]) / (end - start) for axis in after}
+        return {axis: np.subtract(after[axis], before[axis]) / (end - start) for axis in after}
 
 
 @attrs.frozen

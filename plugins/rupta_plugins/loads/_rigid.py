@@ -28,18 +28,18 @@ class _Rigid(rupta.Load, ABC):
         return False
 
     def stiffness(self, points: LoadedPoints) -> Array:
-        return self.firmness * points.modulus * points.volume / points.side**2
+        return self.firmness * points.modulus * points.volume / points.spacing**2
 
     def force(self, points: LoadedPoints, time: float) -> Array:
         gap, outward = self._clearance(points, time)
-        if time == 0 and (inside := points.position[gap < -1e-6 * points.side]).size:
+        if time == 0 and (inside := points.position[gap < -1e-6 * points.spacing]).size:
             place = ", ".join(f"{x:.6g}" for x in inside[0])
             raise rupta.InputError(
                 f"the point at ({place}) starts inside this obstacle; check its place and its "
                 "direction, or name the points that it may touch with `on`"
             )
         force = np.zeros(points.position.shape)
-        _press(gap, outward, points.side, points.volume, points.modulus, self.firmness, force)
+        _press(gap, outward, points.spacing, points.volume, points.modulus, self.firmness, force)
         return force
 
     @abstractmethod
@@ -101,14 +101,14 @@ def _subtract(position: Array, place: Array, displacement: Array) -> Array:
 def _press(
     gap: Array,
     outward: Array,
-    side: Array,
+    spacing: Array,
     volume: Array,
     modulus: Array,
     firmness: float,
     force: Array,
 ) -> None:
     for k in range(len(gap)):
-        overlap = side[k] / 2 - gap[k]
+        overlap = spacing[k] / 2 - gap[k]
         if overlap > 0 and outward[k].any():
-            spring = firmness * modulus[k] * volume[k] / side[k] ** 2
+            spring = firmness * modulus[k] * volume[k] / spacing[k] ** 2
             force[k] = spring * overlap / math.sqrt(np.sum(outward[k] ** 2)) * outward[k]

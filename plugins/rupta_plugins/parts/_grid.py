@@ -7,7 +7,7 @@ import numpy as np
 
 import rupta
 from rupta import Array, Model, Shape
-from rupta_plugins.shapes import Box, Union
+from rupta_plugins.shapes import Box, Difference, Union
 
 _CELLS_PER_CHUNK = 2**15
 
@@ -41,7 +41,8 @@ class Grid(rupta.Part):
 
     def points(self, model: Model, shapes: Mapping[str, Shape]) -> Iterator[rupta.Points]:
         low, high = self._bounds(model, shapes)
-        box = isinstance(shapes[self.shape] if isinstance(self.shape, str) else self.shape, Box)
+        shape, outline = _outline(self.shape, shapes)
+        box = isinstance(outline, Box)
         exact = (high - low) / self.spacing
         counts = np.rint(exact) if box else np.ceil(exact - 1e-6)
         if not box:  # centred, so that a symmetric shape gets symmetric points
@@ -50,15 +51,15 @@ class Grid(rupta.Part):
             size = " × ".join(f"{side:.6g}" for side in counts * self.spacing)
             rupta.warn(f"a box is no whole number of cells of {self.spacing:g}; it became {size}")
         bounds = (low, low + counts * self.spacing)
-        total, shape = int(counts.prod()), counts.astype(int).tolist()
+        total, sizes = int(counts.prod()), counts.astype(int).tolist()
         unused = set(filter(self.refine.get, self.refine))
         for first in range(0, total, _CELLS_PER_CHUNK):
             numbers = np.arange(first, min(total, first + _CELLS_PER_CHUNK))
-            index: rupta.Indices = np.column_stack(np.unravel_index(numbers, shape, order="F"))
+            index: rupta.Indices = np.column_stack(np.unravel_index(numbers, sizes, order="F"))
             for level in itertools.count():
                 spacing = self.spacing / 2**level
                 position = low + (index + 0.5) * spacing
-                if level == 0 and not box:
+                if level == 0 and not isinstance(shape, Box):
                     inside = self._cells(position, spacing, bounds, shapes).within(self.shape)
                     index, position = index[inside], position[inside]
                 cells = self._cells(position, spacing, bounds, shapes)
@@ -93,6 +94,12 @@ class Grid(rupta.Part):
         spacing = np.full(len(position), self.spacing / 2**level)
         horizon = np.full(len(position), self.horizon / 2**level) if self.horizon else None
         return rupta.Points(position, spacing**model.dimension * model.section, spacing, horizon)
+
+
+def _outline(region: str | Shape, shapes: Mapping[str, Shape]) -> tuple[Shape, Shape]:
+    """A region's shape, and the shape from which its holes are taken."""
+    shape = shapes[region] if isinstance(region, str) else region
+    return shape, _outline(shape.of[0], shapes)[1] if isinstance(shape, Difference) else shape
 
 
 def _children(index: rupta.Indices) -> rupta.Indices:

@@ -18,6 +18,9 @@ class Face(rupta.Shape):
         if axis >= cells.position.shape[1]:
             raise rupta.InputError(f"a {cells.position.shape[1]}-D model has no such side", "side")
         boxes = [box for name, box in cells.bounds.items() if self.part in (None, name)]
+        if not boxes:
+            cause = "in `refine`, a face is one of that grid's own; use a face without `part` there"
+            raise rupta.InputError(cause)
         side = (max if upper else min)(box[upper][axis] for box in boxes)
         # Less than half a cell away counts as touching, so that irregular points have a face too.
         touching = abs(cells.position[:, axis] - side) < 0.99 * cells.spacing

@@ -1,8 +1,8 @@
 """Neighbour searches."""
 
 import rupta
-from rupta_plugins.neighbours._cell_list import CellList
-from rupta_plugins.neighbours._kd_tree import KdTree
+from rupta_plugins.neighbour_searches._cell_list import CellList
+from rupta_plugins.neighbour_searches._kd_tree import KdTree
 
 __all__ = ["CellList", "KdTree"]
 

@@ -8,7 +8,7 @@ import rupta
 
 
 @attrs.frozen(eq=False)
-class Cloud(rupta.Part):
+class Arrays(rupta.Part):
     """Points given as arrays, for use from Python."""
 
     brings_sets = True
