@@ -53,6 +53,23 @@ def test_abaqus_instances_are_shifted_then_turned(tmp_path):
     }
 
 
+@pytest.mark.parametrize(
+    ("card", "member"),
+    [
+        ("*Elset, elset=two\none.1\n", 0),
+        ("*Nset, nset=two\ntwo.1\n", 2),
+        ("*Surface, name=two\none.2, S1\n", 1),
+    ],
+)
+def test_an_abaqus_set_may_be_called_like_an_instance(tmp_path, card, member):
+    instances = (
+        "*Instance, name=one, part=Bar\n*End Instance\n"
+        "*Instance, name=two, part=Bar\n0, 0, 5\n*End Instance\n"
+    )
+    sets = members(read(saved(tmp_path / "a.inp", PART + instances + card)))
+    assert (sets["one"], sets["two"], sets["two_instance"]) == ([0, 1], [member], [2, 3])
+
+
 def test_abaqus_sets(tmp_path):
     text = abaqus() + (
         "*Element, type=S4, elset=skin\n3, 9, 10, 11, 12\n*Elset, elset=First, generate\n1, 1\n"
@@ -135,6 +152,23 @@ def test_exodus_blocks_and_sets(tmp_path, hdf5):
         read(saved(path, path.read_bytes()[:-30]))
 
 
+def test_exodus_sets_of_one_name_are_all_kept(tmp_path):
+    blocks = [("HEX8", BRICKS[:1]), ("HEX8", BRICKS[1:])]
+    sides = {"ss_prop1": [1, 2, 3], "ss_names": ["core", "skin", "skin"]}
+    sides |= {"elem_ss1": [2], "elem_ss2": [1], "elem_ss3": [2]}
+    nodes = {"ns_prop1": [1, 2], "ns_names": ["ends", "ends"], "node_ns1": [1], "node_ns2": [12]}
+    path = exodus(tmp_path / "a.g", NODES, blocks, eb_names=["core", "rest"], **sides, **nodes)
+    expected = {"core": [0], "rest": [1], "core_surface": [1], "skin": [0, 1], "ends": [0, 1]}
+    assert members(read(path)) == expected
+
+
+def test_exodus_spheres_beside_elements_are_not_lost_in_silence(tmp_path):
+    blocks = [("HEX8", BRICKS), ("SPHERE", [[13]])]
+    path = exodus(tmp_path / "a.g", [*NODES, (3, 0, 0)], blocks, attrib2=[[0.6, 0.9]])
+    with pytest.warns(rupta.CaseWarning, match="ignoring 1 points with a volume"):
+        assert read(path).position == pytest.approx(CENTRES)
+
+
 def test_exodus_spheres_bring_their_volume(tmp_path):
     spheres = [("SPHERE", [[2], [1]])]
     path = exodus(tmp_path / "a.g", CENTRES, spheres, attrib1=[[0.6, 0.9], [0.6, 1.1]])
@@ -162,6 +196,41 @@ def test_vtk_points_with_a_volume(tmp_path):
     assert read(saved(tmp_path / "a.vtk", vtk(CENTRES, [], fields))).volume.tolist() == [0.9, 1.1]
     with pytest.raises(rupta.InputError, match="neither elements nor points with a volume"):
         read(saved(tmp_path / "a.vtk", vtk(CENTRES, [])))
+
+
+def scalars(place, **fields):
+    count = len(next(iter(fields.values())).split())
+    arrays = (f"SCALARS {name} double\n{values}\n" for name, values in fields.items())
+    return f"{place}_DATA {count}\n{''.join(arrays)}"
+
+
+def test_vtk_vertices_hand_their_fields_to_their_own_points(tmp_path):
+    volumes = scalars("POINT", volume="0.9 1.1")
+    swapped = vtk(CENTRES, [(1, [1]), (1, [0])], volumes + scalars("CELL", horizon="3 2"))
+    points = read(saved(tmp_path / "a.vtk", swapped))
+    assert (points.volume.tolist(), points.horizon.tolist()) == ([0.9, 1.1], [2, 3])
+    joint = vtk(CENTRES, [(2, [0, 1])], volumes + scalars("CELL", block="4"))
+    assert members(read(saved(tmp_path / "a.vtk", joint))) == {"block_4": [0, 1]}
+    partial = vtk(CENTRES, [(1, [1])], volumes + scalars("CELL", horizon="3"))
+    with pytest.raises(rupta.InputError, match="'horizon' needs one number for each"):
+        read(saved(tmp_path / "a.vtk", partial))
+
+
+def test_vtk_horizons_on_the_nodes_of_elements_are_not_lost_in_silence(tmp_path):
+    text = vtk(NODES, [(12, brick) for brick in BRICKS - 1], scalars("POINT", Horizon="2 " * 12))
+    with pytest.warns(rupta.CaseWarning, match="ignoring the point field 'horizon'"):
+        assert read(saved(tmp_path / "a.vtk", text)).horizon is None
+
+
+def test_vtk_counts_the_lines_of_poly_data_before_its_polygons(tmp_path):
+    text = (
+        "# vtk DataFile Version 3.0\n\nASCII\nDATASET POLYDATA\n"
+        "POINTS 4 double\n0 0 0 1 0 0 1 1 0 0 1 0\nPOLYGONS 2 8\n3 0 1 2\n3 0 2 3\n"
+        f"LINES 1 3\n2 0 1\n{scalars('CELL', horizon='9 2 3')}"
+    )
+    assert read(saved(tmp_path / "a.vtk", text), 2).horizon.tolist() == [2, 3]
+    with pytest.raises(rupta.InputError, match="a second section POLYGONS"):
+        read(saved(tmp_path / "a.vtk", text + "POLYGONS 1 4\n3 0 1 2\n"), 2)
 
 
 @pytest.mark.parametrize(

@@ -49,10 +49,10 @@ def read(path: Path) -> Mesh:
     scopes = _scopes(read_cards(path))
     sets = _Sets()
     coordinates: list[rupta.Array] = []
-    groups, labels = [], [np.empty(0, int)]
+    groups, labels, instances = [], [np.empty(0, int)], {}
     for scope in scopes:
         first_node, first_element = sum(map(len, coordinates)), sum(map(len, labels))
-        numbers, places = _nodes(scope)
+        numbers, places = _nodes(scope.cards)
         nodes = Numbering(numbers, "node", str(path))
         own = [np.empty(0, int)]
         for card in (card for card in scope.cards if card.keyword == "element"):
@@ -68,10 +68,12 @@ def read(path: Path) -> Mesh:
         coordinates.append(_placed(places, scope.placement))
         labels += own
         if scope.name and len(scopes) > 2:
-            sets.add("", "elset", scope.name, np.arange(first_element, sum(map(len, labels))))
+            instances[scope.name] = np.arange(first_element, sum(map(len, labels)))
     for scope in scopes:
         for card in sorted(scope.cards, key=lambda card: card.keyword == "surface"):
             sets.read(scope.name, card, groups)
+    for name, rows in instances.items():
+        sets.add("", "elset", sets.unused("", name, "instance"), rows)
     named = sets.named("elset"), sets.named("nset")
     return Mesh(np.concatenate(coordinates), groups, np.concatenate(labels), *named)
 
@@ -103,7 +105,8 @@ def _scopes(cards: list[Card]) -> list[_Scope]:
             opened.append(card)
         elif opened and card.keyword == f"end{opened[-1].keyword}":
             opened.pop()
-    for card in opened[-1:]:
+    if opened:
+        card = opened[-1]
         raise rupta.InputError(f"{card.line}: no *End {card.keyword} follows; the file is cut off")
     for card, scope, known in instances:
         if not known and not scope.cards:
@@ -111,9 +114,9 @@ def _scopes(cards: list[Card]) -> list[_Scope]:
     return [*([scope for _, scope, _ in instances] or parts.values()), rest]
 
 
-def _nodes(scope: _Scope) -> tuple[rupta.Indices, rupta.Array]:
+def _nodes(cards: list[Card]) -> tuple[rupta.Indices, rupta.Array]:
     rows: list[list[float]] = []
-    for card in (card for card in scope.cards if card.keyword == "node"):
+    for card in (card for card in cards if card.keyword == "node"):
         for line in card.data:
             values = line.floats()
             if len(values) not in (2, 3, 4, 7) or not values[0].is_integer():  # 7: with a normal
@@ -177,10 +180,14 @@ class _Sets:
         self._spellings.setdefault((scope.lower(), name.lower()), (scope, name))
         self._members[scope.lower(), kind, name.lower()].append(rows)
 
+    def unused(self, scope: str, name: str, suffix: str) -> str:
+        """Surfaces and instances have names of their own, so one may be called like a set."""
+        return f"{name}_{suffix}" if (scope.lower(), name.lower()) in self._spellings else name
+
     def read(self, scope: str, card: Card, groups: list[Elements]) -> None:
         home = card.options.get("instance", scope).lower()
         if card.keyword == "node" and "nset" in card.options:
-            numbers = _nodes(_Scope("", [card]))[0]
+            numbers = _nodes([card])[0]
             self.add(scope, "nset", card.option("nset"), self._rows(home, "nset", numbers, card))
         elif card.keyword == "element" and "elset" in card.options:
             numbers = _elements(card)[1][:, 0]
@@ -203,10 +210,7 @@ class _Sets:
             )
             words = [line.words()[0] for line in card.data]
             if kind and all(words):
-                name = card.option("name")
-                # Surfaces have names of their own, so one may be called like a set.
-                if (scope.lower(), name.lower()) in self._spellings:
-                    name = f"{name}_surface"
+                name = self.unused(scope, card.option("name"), "surface")
                 self.add(scope, kind, name, self._listed(home, kind, words, card))
 
     def named(self, kind: str) -> dict[str, rupta.Indices]:
@@ -230,10 +234,10 @@ class _Sets:
                 home, name = instance, inner
             if name.isdecimal():
                 numbers[home].append(int(name))
-            elif members := self._members.get((home, kind, name)) or self._members.get(
-                ("", kind, name)
-            ):
-                found += members
+            elif (home, kind, name) in self._members:
+                found += self._members[home, kind, name]
+            elif ("", kind, name) in self._members:
+                found += self._members["", kind, name]
             else:
                 raise rupta.InputError(
                     f"{card.line}: {word[:40]!r} is no number and no earlier set"

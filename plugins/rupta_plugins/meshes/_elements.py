@@ -5,7 +5,7 @@ coordinates all shape functions are polynomials, a pyramid's too, so Gauss's rul
 """
 
 import itertools
-from functools import cache
+from functools import cache, cached_property
 
 import attrs
 import numpy as np
@@ -33,7 +33,7 @@ class Kind:
     def corner_count(self) -> int:
         return len(self.corners.split())
 
-    @property
+    @cached_property
     def node_count(self) -> int:
         return self.corner_count + len(self.middles.split())
 

@@ -47,25 +47,32 @@ def read(path: Path) -> Mesh:
     coordinates[:, : len(axes)] = np.column_stack(axes)
     nodes = Numbering(1 + np.arange(len(coordinates)), "node", str(path))
     sets: dict[str, rupta.Indices] = {}
+    node_sets: dict[str, rupta.Indices] = {}
     groups, volumes, count = [], [], 0
     for number, name, table in _entities(variables, "eb", "connect", "block"):
         where, rows = f"{path}, {name}", count + np.arange(len(table))
         kind = _kind(types[f"connect{number}"], table.shape[1], where)
         groups.append(Elements(kind, nodes.rows(table, where), rows))
         volumes.append(np.broadcast_to(_sphere_volumes(variables, number), len(rows)))
-        sets[name], count = np.append(sets.get(name, rows[:0]), rows), count + len(rows)
+        _add(sets, name, rows)
+        count += len(rows)
     elements = Numbering(1 + np.arange(count), "element", str(path))
-    for entity in (("els", "elem_els", "elementset"), ("ss", "elem_ss", "sideset")):
-        for _, name, members in _entities(variables, *entity):
-            sets.setdefault(name, elements.rows(members, f"{path}, {name}"))
-    node_sets = {
-        name: nodes.rows(members, f"{path}, {name}")
-        for _, name, members in _entities(variables, "ns", "node_ns", "nodeset")
-    }
+    for _, name, members in _entities(variables, "els", "elem_els", "elementset"):
+        sets.setdefault(name, elements.rows(members, f"{path}, {name}"))
+    taken = set(sets)
+    for _, name, members in _entities(variables, "ss", "elem_ss", "sideset"):
+        owners = elements.rows(members, f"{path}, {name}")
+        _add(sets, f"{name}_surface" if name in taken else name, owners)
+    for _, name, members in _entities(variables, "ns", "node_ns", "nodeset"):
+        _add(node_sets, name, nodes.rows(members, f"{path}, {name}"))
     labels = variables.get("elem_num_map", np.empty(0))
     labels = labels if labels.shape == (count,) else 1 + np.arange(count)
     volume = np.concatenate(volumes) if volumes else None
     return Mesh(coordinates, groups, labels, sets, node_sets, volume)
+
+
+def _add(sets: dict[str, rupta.Indices], name: str, rows: rupta.Indices) -> None:
+    sets[name] = np.append(sets.get(name, rows[:0]), rows)
 
 
 def _load(path: Path) -> tuple[Variables, dict[str, str]]:

@@ -36,7 +36,6 @@ _KINDS = {
     18: _WEDGE_15,
     19: _PYRAMID_13,
 }
-_NODE_COUNTS = {code: kind.node_count for code, kind in _KINDS.items()}
 _ENTITIES = ("point", "curve", "surface", "volume")
 
 Tagged = dict[tuple[int, int], list[int]]
@@ -125,7 +124,7 @@ def _mesh(
 def _node_count(stream: Stream, code: int) -> int:
     if code not in _KINDS:
         raise stream.error(f"cannot read elements of type {code}; mesh with order 1 or 2")
-    return _NODE_COUNTS[code]
+    return _KINDS[code].node_count
 
 
 def _entities(stream: Stream) -> Tagged:

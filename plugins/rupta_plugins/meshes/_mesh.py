@@ -101,6 +101,13 @@ def _solids(path: Path, mesh: Mesh, model: rupta.Model) -> list[Elements]:
             f"{path} is a mesh of {highest}-D elements, but a {model.kind} model needs "
             f"{model.dimension}-D ones; change model.kind{also}"
         )
+    if highest and mesh.volume is not None:
+        volumes = [mesh.volume[group.rows] for group in groups if not group.kind.dimension]
+        if lost := sum((volume > 0).sum() for volume in volumes):
+            rupta.warn(
+                f"{path}: ignoring {lost} points with a volume beside its elements; "
+                "to keep them, put them in a file and a part of their own"
+            )
     return [group for group in groups if group.kind.dimension == highest]
 
 

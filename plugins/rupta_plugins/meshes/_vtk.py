@@ -42,15 +42,14 @@ def read_legacy(path: Path) -> Mesh:
 
 
 def read_xml(path: Path) -> Mesh:
-    pieces = xml_pieces(path, lambda name: name.lower() in ("volume", "horizon", *_BLOCK))
+    pieces = xml_pieces(path, ("volume", "horizon", *_BLOCK))
     return _mesh(path, list(pieces))
 
 
 def _mesh(path: Path, pieces: list[Piece]) -> Mesh:
     for piece in pieces:
-        if len(piece.types) != len(piece.offsets) - 1 or piece.offsets[-1] != len(
-            piece.connectivity
-        ):
+        announced = len(piece.offsets) - 1, piece.offsets[-1]
+        if announced != (len(piece.types), len(piece.connectivity)):
             raise rupta.InputError(f"{path}: its cells are cut off or miscounted; export it again")
     if all(np.isin(piece.types, _TYPES[kinds.POINT]).all() for piece in pieces):
         pieces = [_as_vertices(piece) for piece in pieces]
@@ -65,20 +64,31 @@ def _mesh(path: Path, pieces: list[Piece]) -> Mesh:
     if labels is not None and (labels % 1 != 0).any():
         raise rupta.InputError(f"{path}: the field of blocks must hold whole numbers")
     masks = {} if labels is None else blocks(labels)
+    horizon = _field(path, pieces, "horizon")
+    if horizon is None and any("horizon" in piece.point_data for piece in pieces):
+        rupta.warn(
+            f"{path}: ignoring the point field 'horizon', since each cell becomes a point; "
+            "ParaView's Point Data to Cell Data converts it"
+        )
     return Mesh(
         np.concatenate([piece.points for piece in pieces]).astype(float),
         groups,
         np.arange(cells),
         {name: np.flatnonzero(mask) for name, mask in masks.items()},
         volume=_field(path, pieces, "volume"),
-        horizon=_field(path, pieces, "horizon"),
+        horizon=horizon,
     )
 
 
 def _as_vertices(piece: Piece) -> Piece:
-    """A cloud with one cell for each point, which takes over the point's fields."""
-    count = len(piece.points)
-    own = piece.cell_data if np.array_equal(piece.connectivity, np.arange(count)) else {}
+    """A cloud with one cell for each point, with the fields of that point and of its vertex."""
+    count, order = len(piece.points), np.argsort(piece.connectivity)
+    vertex = np.repeat(np.arange(len(piece.types)), np.diff(piece.offsets))[order]
+    once_each = np.array_equal(piece.connectivity[order], np.arange(count))
+    own = {  # a field that does not fit is left empty, and so refused if it is needed
+        name: values[vertex] if once_each and len(values) == len(piece.types) else values[:0]
+        for name, values in piece.cell_data.items()
+    }
     cells = np.ones(count, int), np.arange(count + 1), np.arange(count)
     return Piece(piece.points, *cells, {}, own | piece.point_data)
 
@@ -101,12 +111,14 @@ def _groups(path: Path, piece: Piece) -> list[Elements]:
 
 
 def _field(path: Path, pieces: list[Piece], *names: str) -> rupta.Array | None:
-    """The first of these fields that the cells have, whatever the case of its name."""
-    fields = [{name.lower(): one for name, one in piece.cell_data.items()} for piece in pieces]
+    """The first of these fields that the cells have."""
     for name in names:
-        if any(name in own for own in fields):
-            values = [own.get(name, np.empty(0)) for own in fields]
+        if any(name in piece.cell_data for piece in pieces):
+            values = [piece.cell_data.get(name, np.empty(0)) for piece in pieces]
             if list(map(len, values)) != [len(piece.types) for piece in pieces]:
-                raise rupta.InputError(f"{path}: the field {name!r} needs one number for each cell")
+                raise rupta.InputError(
+                    f"{path}: the field {name!r} needs one number for each cell, "
+                    "or for each point of a cloud"
+                )
             return np.concatenate(values).astype(float)
     return None

@@ -4,7 +4,7 @@ import base64
 import lzma
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -21,7 +21,10 @@ Fields = dict[str, NDArray[Any]]
 
 @attrs.frozen(eq=False)
 class Piece:
-    """Cell k has the type `types[k]` and the points `connectivity[offsets[k]:offsets[k + 1]]`."""
+    """Cell k has the type `types[k]` and the points `connectivity[offsets[k]:offsets[k + 1]]`.
+
+    The names of the fields are in lower case.
+    """
 
     points: rupta.Array
     types: rupta.Indices
@@ -34,6 +37,7 @@ class Piece:
 _OLD_TYPES = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "vtkidtype": "i4"}
 _OLD_TYPES |= {f"unsigned_{name}": f"u{code[1]}" for name, code in _OLD_TYPES.items()}
 _OLD_TYPES |= {"signed_char": "i1", "float": "f4", "double": "f8"}
+#: In the order in which cell fields count them, whatever the order of the sections.
 _POLY_TYPES = {"VERTICES": 2, "LINES": 4, "POLYGONS": 7, "TRIANGLE_STRIPS": 6}
 _WIDTHS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
 _WIDTHS |= {"GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
@@ -59,7 +63,8 @@ def legacy_piece(path: Path) -> Piece:
     if stream.line().upper().split()[1:] not in (["UNSTRUCTURED_GRID"], ["POLYDATA"]):
         raise stream.error("expected an unstructured grid; ParaView's Append Datasets makes one")
     points, none = np.empty((0, 3)), np.empty(0, int)
-    types, sizes, connectivity = [none], [none], [none]
+    cells = dict.fromkeys(("CELLS", *_POLY_TYPES), (none, none))
+    cell_types = none
     data: dict[str, Fields] = {"POINT_DATA": {}, "CELL_DATA": {}}
     fields: Fields = {}
     count = 0
@@ -67,23 +72,22 @@ def legacy_piece(path: Path) -> Piece:
         section, *words = line.split()
         if (section := section.upper()) == "POINTS":
             points = stream.numbers(3 * int(words[0]), _code(words[1])).reshape(-1, 3)
-        elif section == "CELLS" or section in _POLY_TYPES:
-            new_sizes, nodes = _legacy_cells(stream, int(words[0]), int(words[1]))
-            sizes.append(new_sizes)
-            connectivity.append(nodes)
-            if section in _POLY_TYPES:
-                types.append(np.full(len(new_sizes), _POLY_TYPES[section]))
+        elif section in cells:
+            if len(cells[section][0]):
+                raise stream.error(f"a second section {section}; export the file again")
+            cells[section] = _legacy_cells(stream, int(words[0]), int(words[1]))
         elif section == "CELL_TYPES":
-            types.append(stream.numbers(int(words[0]), "i4"))
+            cell_types = stream.numbers(int(words[0]), "i4")
         elif section in data:
             fields, count = data[section], int(words[0])
         else:
-            fields.update(_legacy_fields(stream, section, words, count))
+            for name, values in _legacy_fields(stream, section, words, count):
+                fields[name.lower()] = values
         _skip_metadata(stream)
-    offsets = np.append(0, np.cumsum(np.concatenate(sizes)))
-    return Piece(
-        points, np.concatenate(types), offsets, np.concatenate(connectivity), *data.values()
-    )
+    poly_types = (np.full(len(cells[section][0]), code) for section, code in _POLY_TYPES.items())
+    types = np.concatenate([cell_types, *poly_types])
+    sizes, connectivity = map(np.concatenate, zip(*cells.values(), strict=True))
+    return Piece(points, types, np.append(0, np.cumsum(sizes)), connectivity, *data.values())
 
 
 def _legacy_cells(stream: Stream, count: int, total: int) -> tuple[rupta.Indices, rupta.Indices]:
@@ -146,7 +150,7 @@ def _skip_metadata(stream: Stream) -> None:
             pass
 
 
-def xml_pieces(path: Path, wanted: Callable[[str], bool]) -> Iterator[Piece]:
+def xml_pieces(path: Path, wanted: Container[str]) -> Iterator[Piece]:
     """The pieces of a file, with those of their fields whose names are `wanted`."""
     text, appended = path.read_bytes(), b""
     if opening := re.search(rb"<AppendedData[^>]*>\s*_", text):  # raw bytes are not valid XML
@@ -160,13 +164,13 @@ def xml_pieces(path: Path, wanted: Callable[[str], bool]) -> Iterator[Piece]:
     if root.get("compressor") not in (None, "", *_DECOMPRESSORS):
         raise rupta.InputError(f"{path}: cannot read {root.get('compressor')}; save it with ZLib")
 
-    def fields(parent: ElementTree.Element, tag: str, keep: Callable[[str], bool]) -> Fields:
-        named = {array.get("Name", ""): array for array in parent.findall(f"{tag}/DataArray")}
-        return {name: _array(root, one, appended) for name, one in named.items() if keep(name)}
+    def fields(parent: ElementTree.Element, tag: str, names: Container[str]) -> Fields:
+        named = {one.get("Name", "").lower(): one for one in parent.findall(f"{tag}/DataArray")}
+        return {name: _array(root, one, appended) for name, one in named.items() if name in names}
 
     for piece in root.findall("UnstructuredGrid/Piece"):
-        (points,) = fields(piece, "Points", lambda name: True).values()
-        cells, none = fields(piece, "Cells", lambda name: True), np.empty(0, int)
+        (points,) = (_array(root, one, appended) for one in piece.findall("Points/DataArray"))
+        cells, none = fields(piece, "Cells", ("types", "offsets", "connectivity")), np.empty(0, int)
         yield Piece(
             points.reshape(int(piece.attrib["NumberOfPoints"]), 3),
             cells.get("types", none).reshape(int(piece.attrib["NumberOfCells"])).astype(int),
