@@ -166,6 +166,20 @@ def test_a_profile_follows_one_line_of_points(result, figure_of):
     np.testing.assert_allclose(line.get_data(), expected)
 
 
+def test_a_displaced_profile_says_so(result, figure_of):
+    (axes,) = figure_of(result.path, "--along", "x", "--displaced", 50, "--time", "8us").axes
+    assert "displacement × 50" in axes.get_title()
+
+
+def test_results_that_share_only_their_start_are_drawn_at_their_ends(result, figure_of, tmp_path):
+    other = shutil.copytree(result.path, tmp_path / "other.zarr")
+    zarr.open_array(other / "time", mode="r+")[:] = 1.01 * result["time"]
+    (axes,) = figure_of(result.path, other, "--along", "x").axes
+    assert [text.get_text() for text in axes.get_legend().texts[:2]] == ["t = 8 µs", "t = 8.08 µs"]
+    with pytest.raises(rupta.InputError, match="no frame after t = 0"):
+        plotted(result.path, other, "-o", tmp_path / "both.gif")
+
+
 def test_a_rod_is_drawn_as_a_profile(figure_of):
     rod = rupta.run(block(1, {}))
     (axes,) = figure_of(rod.path, "--show", "velocity.x", "--time", "0").axes
@@ -240,6 +254,18 @@ def test_the_tip_ignores_the_pre_crack_and_has_its_speed(result, figure_of, tmp_
     np.testing.assert_allclose(pace.lines[0].get_ydata(), [np.nan] * 2 + [1000] * 6)
 
 
+def test_a_leap_to_another_crack_is_no_path_and_has_no_speed(result, figure_of, tmp_path):
+    # At 5 µs a crack along the top edge appears, ahead of the one along the bottom.
+    path = shutil.copytree(result.path, tmp_path / "two.zarr")
+    (x, y), time = result["position"].T, result["time"][:, None]
+    lower = (y < -0.007) & (x < 0.002 + 1000 * time)
+    upper = (y > 0.007) & (x > 0.012) & (x < 0.01 + 1000 * time) & (time > 4.5e-6)
+    zarr.open_array(path / "damage", mode="r+")[:] = 0.5 * (lower | upper)
+    place, pace = figure_of(path, "--show", "tip").axes
+    np.testing.assert_allclose(place.lines[0].get_ydata(), [-7.5] * 5 + [np.nan] + [7.5] * 4)
+    np.testing.assert_allclose(pace.lines[0].get_ydata(), [1000] * 4 + [np.nan] + [1000] * 3)
+
+
 def test_the_suffix_chooses_the_format(result, tmp_path):
     shown = ("--show", "damage", "--show", "momentum")
     paths = plotted(result.path, *shown, "-o", tmp_path / "new" / "figure.pdf")
@@ -265,6 +291,7 @@ def test_an_animation_shows_the_crack_grow(result, tmp_path):
         ("--show velocity", r"no 'velocity' \(output.fields.*choose from: .*stress"),
         ("--show stress.xz", "no component 'stress.xz'"),
         ("--show damage.x", "no component"),
+        ("--show levels.x", "no 'levels.x'"),
         ("--show probes.grab", "unknown probe"),
         ("--time 2.5us", "no frame at 2.5 µs.*2 µs and 3 µs"),
         ("--time 2", "no frame at 2 s"),

@@ -84,6 +84,7 @@ def _last(run: Run, name: str) -> rupta.Array:
 def _subjects(request: Request, show: Sequence[str]) -> list[str]:
     result = request.runs[0].result
     arrays = [*stored.fields(result), *stored.constants(result)]
+    known = [*arrays, "levels", *_HISTORIES]
     subjects = []
     for subject in show:
         if subject == "probes":
@@ -91,12 +92,12 @@ def _subjects(request: Request, show: Sequence[str]) -> list[str]:
                 cause = 'no probe is stored; add [probes.NAME] with on = "SET" and run again'
                 raise rupta.InputError(cause, "--show")
             subjects += _probes(request)
-        elif not _is_field(subject) or {subject, subject.partition(".")[0]} & {*arrays, "levels"}:
-            subjects.append(subject)
+        elif subject in known or subject.partition(".")[0] in (*arrays, "probes"):
+            subjects.append(subject)  # a component or a probe is checked where it is read
         else:
             refuse(
                 f"{result.path} has no '{subject}' (output.fields lists the fields to store)",
-                [*arrays, "levels", *_HISTORIES, *_probes(request)],
+                known + _probes(request),
             )
     return list(dict.fromkeys(subjects))
 
@@ -137,6 +138,9 @@ def _job(request: Request, subject: str, animated: bool) -> Job:
     )
     if not animated:
         return partial(_still, partial(drawing.figure, request.frames()))
+    if not request.times:
+        cause = "no frame after t = 0 is stored in every result, so there is nothing to animate"
+        raise rupta.InputError(f"{cause}; use .png, .pdf or .svg", "--output")
     moments = (attrs.evolve(request, times=[time]).frames() for time in request.times)
     return partial(_style.save_animation, map(drawing.figure, moments))
 

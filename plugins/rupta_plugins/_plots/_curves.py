@@ -62,13 +62,11 @@ def draw_curves(
         axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
-def stacked(
-    request: Request, heights: Sequence[float], title: str = ""
-) -> tuple[Figure, list[Axes]]:
-    """Axes of the given heights in inches, one above the other."""
+def stacked(request: Request, heights: Sequence[float], *notes: str) -> tuple[Figure, list[Axes]]:
+    """Axes of the given heights in inches, one above the other; notes follow the title."""
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
     column = list(figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0])
-    heading = ", ".join(filter(None, (request.title, title)))
+    heading = ", ".join(filter(None, (request.title, *notes)))
     column[0].set_title(textwrap.fill(heading, 70), fontsize=10)
     figure.align_ylabels(column)
     return figure, column
@@ -161,7 +159,7 @@ class ProfilePlot:
         }
         notes = [*lines.pop()] if len(lines) == 1 else []
         notes += [curves[0].name] if len({curve.name for curve in curves}) == 1 else []
-        figure, (axes,) = stacked(request, [2.8], ", ".join(notes))
+        figure, (axes,) = stacked(request, [2.8], *notes, request.displacement_note)
         draw_curves(axes, request, curves, across, up)
         for curve in every:
             axes.update_datalim(np.column_stack([curve.x / across.size, curve.y / up.size]))

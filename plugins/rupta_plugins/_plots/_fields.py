@@ -48,8 +48,7 @@ class FieldPlot:
             views_of(self._bounds[run], request.centre(run), pixels, request.through)
             for run, _ in frames
         ]
-        factor = f"displacement × {request.displaced:g}" if request.displaced else ""
-        title = ", ".join(filter(None, (request.title, factor)))
+        title = ", ".join(filter(None, (request.title, request.displacement_note)))
         panels = Panels(groups, self._columns(len(frames), groups[0][0]), title)
         for (run, frame), views, places in zip(frames, groups, panels.axes, strict=True):
             self._draw(run, frame, list(zip(views, places, strict=True)))

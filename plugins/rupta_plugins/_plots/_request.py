@@ -143,10 +143,17 @@ class Request:
         titles = {run.result.case["title"] for run in self.runs}
         return str(titles.pop()) if len(titles) == 1 else ""
 
+    @property
+    def displacement_note(self) -> str:
+        return f"displacement × {self.displaced:g}" if self.displaced else ""
+
     def shared_times(self, most: int) -> list[float]:
-        """Up to `most` of the times that all results have, evenly spread, the last among them."""
+        """Up to `most` of the times that all results have, evenly spread, the last among them.
+
+        There are none if the results have only their start in common.
+        """
         times = [time for time in self.runs[0].times if all(run.has(time) for run in self.runs)]
-        return times[:: -math.ceil(len(times) / most)][::-1]
+        return times[:: -math.ceil(len(times) / most)][::-1] if len(times) > 1 else []
 
     def frames(self) -> list[tuple[Run, int]]:
         """Each result at each of the times; without times, at its last."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.spatial import KDTree
 
 import rupta
 from rupta import Array, Indices
@@ -50,6 +51,17 @@ def track(fronts: Sequence[Array], bounds: Array, along: int | None) -> tuple[Ar
     return tips, sorted((axis, across))
 
 
+def _leaps(path: Array, fronts: Sequence[Array], horizon: float) -> Indices:
+    """The frames whose tip is on another crack than the last: sound material lies between them."""
+    frames = []
+    for frame, step in enumerate(np.diff(path, axis=0), 1):
+        if (length := np.linalg.norm(step)) > 2 * horizon:
+            gaps, _ = KDTree(fronts[frame]).query(np.linspace(path[frame - 1], path[frame], 9))
+            if np.max(gaps) > horizon + length / 10:  # a crack may bend between two frames
+                frames.append(frame)
+    return np.array(frames, int)
+
+
 def tip(request: Request) -> Figure:
     paths, speeds, planes = [], [], []
     for run in request.runs:
@@ -59,9 +71,12 @@ def tip(request: Request) -> Figure:
         tips, plane = track(fronts, run.cells.bounds(), request.along)
         if np.isfinite(tips).any():
             planes.append(plane)
-        path = tips[:, planes[0] if planes else plane]
+        plane = planes[0] if planes else plane
+        path = tips[:, plane]
         speed = np.linalg.norm(np.diff(path, axis=0), axis=1) / np.diff(run.times)
-        paths.append(Curve(run, "", *path.T))
+        leaps = _leaps(path, [front[:, plane] for front in fronts], run.result["horizon"].max())
+        speed[leaps - 1] = np.nan
+        paths.append(Curve(run, "", *np.insert(path, leaps, np.nan, axis=0).T))
         speeds.append(Curve(run, "", (run.times[1:] + run.times[:-1]) / 2, speed))
     if not planes:
         raise rupta.InputError(
