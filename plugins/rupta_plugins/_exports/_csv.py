@@ -45,7 +45,7 @@ def _probe(result: rupta.Result, probe: str) -> Table:
 
 def _columns(histories: Mapping[str, tuple[Array, str]]) -> Table:
     return {
-        f"{name}{'_' * bool(axis)}{axis} [{unit}]": column
+        f"{name}_{axis} [{unit}]" if axis else f"{name} [{unit}]": column
         for name, (values, unit) in histories.items()
         for axis, column in stored.components(values).items()
     }
@@ -54,8 +54,8 @@ def _columns(histories: Mapping[str, tuple[Array, str]]) -> Table:
 def _has_header(table: Table, path: Path) -> bool:
     """Whether a file has the columns that this table would have for some run."""
 
-    def essence(header: Iterable[str]) -> set[str]:
+    def quantities(header: Iterable[str]) -> set[str]:
         return {re.sub(r"_[xyz]+ \[", " [", name) for name in header} - {"refinement_energy [J]"}
 
     with path.open(encoding="utf-8", errors="replace") as stream:
-        return essence(stream.readline(10_000).rstrip("\n").split(",")) == essence(table)
+        return quantities(stream.readline(10_000).rstrip("\n").split(",")) == quantities(table)

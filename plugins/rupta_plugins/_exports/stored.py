@@ -5,6 +5,7 @@ import numpy as np
 import rupta
 from rupta import Array, Mask
 
+AXES = "xyz"
 ENERGIES = (
     "kinetic_energy",
     "strain_energy",
@@ -24,32 +25,36 @@ def constants(result: rupta.Result) -> list[str]:
     return [name for name in result if result.dimensions(name) == ("point",)]
 
 
-def living(result: rupta.Result, frame: int, points: int) -> Mask:
-    """The points that refinement has made by this frame, and not yet replaced."""
+def living(result: rupta.Result, frame: int, count: int) -> Mask:
+    """Which of the `count` points refinement has made by this frame, and not yet replaced."""
     if "adapt" not in result.case:
-        return np.ones(points, bool)
+        return np.ones(count, bool)
     # A plugin's field may have NaN of its own, so it is asked last.
-    names = [name for name in ("damage", "displacement", "velocity") if name in result]
-    for name in names or fields(result):
-        return np.asarray(~np.isnan(result.frame(frame, name)[name]).reshape(points, -1).all(1))
-    raise rupta.InputError(
-        f"{result.path} stores no field, so it does not tell which points live when; "
-        "run it with one in output.fields"
-    )
+    built_in = ("damage", "displacement", "velocity", "force", "stress")
+    names = [name for name in built_in if name in result] or fields(result)
+    if not names:
+        raise rupta.InputError(
+            f"{result.path} stores no field, so it does not tell which points live when; "
+            "run it with one in output.fields"
+        )
+    values = result.frame(frame, names[0])[names[0]]
+    return np.asarray(~np.isnan(values).reshape(count, -1).all(axis=1))
+
+
+def held_energy(result: rupta.Result) -> Array:
+    return result["kinetic_energy"] + result["strain_energy"] + result["fracture_energy"]
 
 
 def residual(result: rupta.Result) -> Array:
     """The energy that the body holds, less what it was given and what it started with."""
-    balance = result["kinetic_energy"] + result["strain_energy"] + result["fracture_energy"]
-    balance -= result["external_work"] + result.get("refinement_energy", 0.0)
+    given = result["external_work"] + result.get("refinement_energy", 0.0)
+    balance = held_energy(result) - given
     return np.asarray(balance - balance[0])
 
 
 def components(values: Array) -> dict[str, Array]:
     """The columns of a history by axis: "" for a number, "x" for a vector, "xy" for a tensor."""
-    return {
-        "".join("xyz"[k] if max(values.shape[1:]) <= 3 else str(k) for k in index): values[
-            :, *index
-        ]
-        for index in np.ndindex(values.shape[1:])
-    }
+    shape = values.shape[1:]
+    if max(shape, default=0) > len(AXES):  # a plugin's probe may give any array
+        return {"_".join(map(str, index)): values[:, *index] for index in np.ndindex(shape)}
+    return {"".join(AXES[k] for k in index): values[:, *index] for index in np.ndindex(shape)}

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 import rupta
 from rupta_plugins._exports import files, stored
+from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots import _curves, _style, _tip
 from rupta_plugins._plots._fields import FieldPlot
-from rupta_plugins._plots._request import AXES, Quantity, Request, Run, refuse
+from rupta_plugins._plots._request import Quantity, Request, refuse
 
 Job = Callable[[Path], None]
 
@@ -30,15 +31,12 @@ def plot(request: Request, show: Sequence[str], output: Path | None) -> Iterator
         request, show = _defaults(request, animated)
     subjects = _subjects(request, show)
     _check_flags(request, subjects, animated)
-    first = request.runs[0].result.path
-    folder = output or (first if first.name not in ("", "..") else first.resolve()).parent
-    stem = "+".join(run.label.replace("/", "-") for run in request.runs)
-    stem = stem if len(stem) < 100 else f"{stem[:80]}+more"
-    base = output if output and suffix else folder / f"{stem}.png"
+    base = output if output and suffix else _named_after_results(request, output)
     jobs = {}
     for subject in subjects:
-        profile = request.along is not None and _is_field(subject)
-        tag = f"{subject}-along-{AXES[request.along or 0]}" if profile else subject
+        tag = subject
+        if request.along is not None and _is_field(subject):
+            tag += f"-along-{AXES[request.along]}"
         path = base if suffix and len(subjects) == 1 else files.tagged(base, tag)
         _style.check_output(path, (*_style.STILLS, ".gif"))
         jobs[path] = _job(request, subject, animated)
@@ -48,13 +46,21 @@ def plot(request: Request, show: Sequence[str], output: Path | None) -> Iterator
         yield path
 
 
+def _named_after_results(request: Request, folder: Path | None) -> Path:
+    """A PNG file in the folder, or else beside the first result."""
+    first = request.runs[0].result.path
+    folder = folder or (first.resolve() if first.name in ("", "..") else first).parent
+    stem = "+".join(run.label.replace("/", "-") for run in request.runs)
+    return folder / (f"{stem}.png" if len(stem) < 100 else f"{stem[:80]}+more.png")
+
+
 def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
     """The most telling field; and the histories, unless the flags ask for a field alone."""
     runs = request.runs
-    alone = animated or request != Request(runs, times=[])
-    fields = [name for name in stored.fields(runs[0].result) if _all_store(request, name)]
+    alone = animated or request.flags
+    fields = sorted(set.intersection(*(set(stored.fields(run.result)) for run in runs)))
     damaged = "damage" in fields and any(
-        (_last(run, "damage") > run.result["initial_damage"] + 1e-9).any() for run in runs
+        (run.read("damage", -1) > run.result["initial_damage"] + 1e-9).any() for run in runs
     )
     show = ["damage"] if damaged else ["displacement"] if "displacement" in fields else fields[:1]
     span = np.ptp(runs[0].cells.bounds(), axis=0)
@@ -64,7 +70,7 @@ def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
     if len({run.dimension for run in runs}) > 1 and request.along is None:
         show = []
     if show == ["displacement"] and request.along is not None:
-        largest = np.nanmax(abs(_last(runs[0], "displacement")), axis=0)
+        largest = np.nanmax(abs(runs[0].read("displacement", -1)), axis=0)
         show = [f"displacement.{AXES[largest[: min(run.dimension for run in runs)].argmax()]}"]
     if alone:
         return request, show or ["displacement"]
@@ -72,13 +78,9 @@ def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
         show.append("levels")
     show += ["energy", "momentum"]
     notched = all(run.dimension == 2 and run.result.case["cracks"] for run in runs)
-    if damaged and notched and any(len(_tip.cracked(run, len(run.times) - 1)) for run in runs):
+    if damaged and notched and any(len(_tip.cracked(run, -1)) for run in runs):
         show.append("tip")
     return request, show + _probes(request)
-
-
-def _last(run: Run, name: str) -> rupta.Array:
-    return run.read(name, len(run.times) - 1)
 
 
 def _subjects(request: Request, show: Sequence[str]) -> list[str]:
@@ -106,14 +108,8 @@ def _check_flags(request: Request, subjects: Sequence[str], animated: bool) -> N
     """Refuse what would have no effect."""
     if animated and not all(map(_is_field, subjects)):
         raise rupta.InputError("only fields can be animated; use .png, .pdf or .svg", "--output")
-    flags = {
-        "--time": bool(request.times),
-        "--through": bool(request.through),
-        "--displaced": request.displaced is not None,
-        "--along": request.along is not None and "tip" not in subjects,
-    }
-    for flag, given in flags.items():
-        if given and not any(map(_is_field, subjects)):
+    for flag in request.flags:
+        if not any(map(_is_field, subjects)) and not (flag == "--along" and "tip" in subjects):
             raise rupta.InputError("it applies to fields; add one, as in --show damage", flag)
     if request.along in request.through:
         raise rupta.InputError("the profile runs along this axis; name another", "--through")
@@ -151,10 +147,6 @@ def _still(draw: Callable[[], Figure], path: Path) -> None:
 
 def _is_field(subject: str) -> bool:
     return subject not in _HISTORIES and not subject.startswith("probes.")
-
-
-def _all_store(request: Request, name: str) -> bool:
-    return all(name in run.result for run in request.runs)
 
 
 def _probes(request: Request) -> list[str]:

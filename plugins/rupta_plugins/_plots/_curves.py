@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 import rupta
 from rupta import Array
 from rupta_plugins._exports import stored
-from rupta_plugins._plots._request import AXES, Quantity, Request, Run
+from rupta_plugins._exports.stored import AXES
+from rupta_plugins._plots._request import Quantity, Request, Run
 from rupta_plugins._plots._style import WIDTH, Unit, colours, dashes
 
 
@@ -80,8 +81,9 @@ def energy(request: Request) -> Figure:
         for name, values in energies.items():
             label = name.removesuffix("_energy").replace("_", " ")
             curves.append(Curve(run, label, run.times, values))
-        held = sum(energies[name] for name in stored.ENERGIES[:3])
-        largest = max(np.max(held), abs(energies["external_work"]).max()) or 1
+        largest = (
+            max(stored.held_energy(run.result).max(), abs(energies["external_work"]).max()) or 1
+        )
         residuals.append(Curve(run, "", run.times, 100 * stored.residual(run.result) / largest))
     clock, _ = chart(upper, request, curves, ("time", "s"), ("energy", "J"))
     draw_curves(lower, request, residuals, clock, Unit("%", 1))
@@ -92,7 +94,7 @@ def energy(request: Request) -> Figure:
 
 def momentum(request: Request) -> Figure:
     spinning = any(run.dimension > 1 for run in request.runs)
-    names = ("linear_momentum", "angular_momentum")[: 1 + spinning]
+    names = ["linear_momentum", "angular_momentum"] if spinning else ["linear_momentum"]
     figure, column = stacked(request, [2.3] * len(names))
     for axes, name in zip(column, names, strict=True):
         curves = [

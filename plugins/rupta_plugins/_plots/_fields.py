@@ -16,14 +16,15 @@ from rupta import Array
 from rupta_plugins._plots._cells import Cells
 from rupta_plugins._plots._panels import Panels
 from rupta_plugins._plots._request import Quantity, Request, Run
-from rupta_plugins._plots._style import Unit
-from rupta_plugins._plots._views import Oblique, View, views_of
+from rupta_plugins._plots._style import Unit, distinct_spacings
+from rupta_plugins._plots._views import PIXELS, Oblique, View, views_of
 
 #: In 3-D, points with less damage are drawn as glass. A crack's faces have about 0.4.
 _OPAQUE = 0.3
 _GLASS = (0.85, 0.88, 0.92, 0.45)
 _MOST_LEVELS = 8
-_PIXELS = 1.2e6
+#: The colour bar's arrows, by whether there are values below it and above it.
+_ARROWS = {(0, 0): "neither", (0, 1): "max", (1, 0): "min", (1, 1): "both"}
 
 
 class FieldPlot:
@@ -43,7 +44,7 @@ class FieldPlot:
         self._choose_colours()
 
     def figure(self, frames: Sequence[tuple[Run, int]]) -> Figure:
-        request, pixels = self._request, _PIXELS / min(len(frames), 4)
+        request, pixels = self._request, PIXELS / min(len(frames), 4)
         groups = [
             views_of(self._bounds[run], request.centre(run), pixels, request.through)
             for run, _ in frames
@@ -96,16 +97,15 @@ class FieldPlot:
 
     def _choose_colours(self) -> None:
         self._levels: Array | None = None
-        self._beyond = (False, False)
+        self._arrows = "neither"
         if self._damage:
             self._unit, self._scale = Unit("", 1), ScalarMappable(Normalize(0, 1), "magma_r")
             return
         if self._quantity.array == "spacing":
             spacing = np.concatenate([run.spacing for run in self._request.runs])
-            self._unit = Unit.fitting("m", [20 * spacing.max()])
-            levels = np.unique((spacing / self._unit.size).astype(np.float16))
+            self._unit, levels, _ = distinct_spacings(spacing)
             if len(levels) <= _MOST_LEVELS:
-                self._levels = levels.astype(float)
+                self._levels = levels
                 shades = colormaps["Blues"](np.linspace(0.25, 0.9, len(levels))[::-1])
                 norm: Normalize = BoundaryNorm(_edges(self._levels), len(levels))
                 self._scale = ScalarMappable(norm, ListedColormap(shades))
@@ -119,7 +119,7 @@ class FieldPlot:
         top, signed = limit / self._unit.size or 1, lowest < 0
         norm = Normalize(-top if signed else 0, top)
         self._scale = ScalarMappable(norm, "coolwarm" if signed else "viridis")
-        self._beyond = (lowest < -limit, highest > limit)
+        self._arrows = _ARROWS[lowest < -limit, highest > limit]
 
     def _spread(self, run: Run, frame: int) -> tuple[float, float, float]:
         values = self._quantity.values(run, frame)
@@ -127,12 +127,11 @@ class FieldPlot:
         return values.min(), values.max(), float(np.quantile(abs(values), 0.995))
 
     def _colour_bar(self, axes: Axes) -> None:
-        below, above = map(bool, self._beyond)
         bar = axes.figure.colorbar(
             self._scale,
             cax=axes,
             label=self._unit.label(self._quantity.label),
-            extend=(("neither", "max"), ("min", "both"))[below][above],
+            extend=self._arrows,
         )
         if self._levels is not None:
             edges = _edges(self._levels)

@@ -12,10 +12,9 @@ import numpy as np
 import rupta
 from rupta import Array, Mask
 from rupta_plugins._exports import stored
+from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots._cells import Cells, is_grid
 from rupta_plugins._plots._style import Unit
-
-AXES = "xyz"
 
 
 def refuse(problem: str, known: Iterable[str]) -> NoReturn:
@@ -33,16 +32,16 @@ class Run:
     @cached_property
     def cells(self) -> Cells:
         """All points that ever lived, in the reference state."""
-        on_grid = is_grid(self.position[self._first], self.spacing[self._first])
+        on_grid = is_grid(self.position[self._initial], self.spacing[self._initial])
         return Cells(self.position, self.spacing, on_grid)
 
     @cached_property
     def centroid(self) -> Array:
-        volume = self.result["volume"][self._first]
-        return np.asarray(volume @ self.position[self._first] / volume.sum())
+        volume = self.result["volume"][self._initial]
+        return np.asarray(volume @ self.position[self._initial] / volume.sum())
 
     @cached_property
-    def _first(self) -> Mask:
+    def _initial(self) -> Mask:
         return self.living(0) if stored.fields(self.result) else np.ones(self.count, bool)
 
     def living(self, frame: int) -> Mask:
@@ -57,13 +56,13 @@ class Run:
             return self.result[name]
         return self.result.frame(frame, name)[name]
 
-    def has(self, time: float) -> bool:
+    def has_time(self, time: float) -> bool:
         # Five digits, as messages and titles print a time, are enough to name it.
         return bool(abs(self.times - time).min() <= 5e-5 * abs(time))
 
     def frame_at(self, time: float) -> int:
         distance = abs(self.times - time)
-        if not self.has(time):
+        if not self.has_time(time):
             unit = Unit.fitting("s", [self.times])
             nearest = " and ".join(map(unit.text, np.sort(self.times[np.argsort(distance)[:2]])))
             raise rupta.InputError(
@@ -104,19 +103,19 @@ class Quantity:
 @attrs.frozen
 class Request:
     runs: Sequence[Run]
-    times: Sequence[float] = ()
-    along: int | None = None
-    through: dict[int, float] = attrs.Factory(dict)
-    displaced: float | None = None
+    times: Sequence[float]
+    along: int | None
+    through: dict[int, float]
+    displaced: float | None
 
     @classmethod
     def parse(
         cls,
         results: Sequence[rupta.Result],
-        times: Sequence[str] = (),
-        along: str | None = None,
-        through: Sequence[str] = (),
-        displaced: float | None = None,
+        times: Sequence[str],
+        along: str | None,
+        through: Sequence[str],
+        displaced: float | None,
     ) -> "Request":
         runs = [Run(*pair) for pair in zip(results, _labels(results), strict=True)]
         dimension = min(run.dimension for run in runs)
@@ -139,6 +138,17 @@ class Request:
         return request
 
     @property
+    def flags(self) -> list[str]:
+        """Those that were given. All apply to fields, and --along to the tip too."""
+        given = {
+            "--time": bool(self.times),
+            "--through": bool(self.through),
+            "--displaced": self.displaced is not None,
+            "--along": self.along is not None,
+        }
+        return [flag for flag in given if given[flag]]
+
+    @property
     def title(self) -> str:
         titles = {run.result.case["title"] for run in self.runs}
         return str(titles.pop()) if len(titles) == 1 else ""
@@ -152,7 +162,8 @@ class Request:
 
         There are none if the results have only their start in common.
         """
-        times = [time for time in self.runs[0].times if all(run.has(time) for run in self.runs)]
+        first, *others = self.runs
+        times = [time for time in first.times if all(run.has_time(time) for run in others)]
         return times[:: -math.ceil(len(times) / most)][::-1] if len(times) > 1 else []
 
     def frames(self) -> list[tuple[Run, int]]:
@@ -171,7 +182,7 @@ class Request:
                     f"choose a place from {low[axis]:g} to {high[axis]:g} m",
                     "--through",
                 )
-        return np.array([self.through.get(*middle) for middle in enumerate(run.centroid)])
+        return np.array([self.through.get(axis, own) for axis, own in enumerate(run.centroid)])
 
 
 def _labels(results: Sequence[rupta.Result]) -> list[str]:

@@ -17,7 +17,7 @@ from rupta_plugins._plots import _style
 from rupta_plugins._plots._cells import Cells, is_grid
 from rupta_plugins._plots._panels import Panels
 from rupta_plugins._plots._style import Unit
-from rupta_plugins._plots._views import Oblique, views_of
+from rupta_plugins._plots._views import PIXELS, Oblique, views_of
 
 _MOST_SPACINGS = 5
 _SET_COLOURS = [colour for colour in _style.COLOURS if colour not in ("#000000", "#e69f00")]
@@ -90,9 +90,8 @@ def _marks(system: rupta.System) -> list[_Layer]:
 
 def _spacings(spacing: Array) -> list[_Layer]:
     """A grey for each spacing, or for each range of them; the finer, the darker."""
-    unit = Unit.fitting("m", [20 * spacing.max()])
-    _, group = np.unique((spacing / unit.size).astype(np.float16), return_inverse=True)
-    if group.max() >= _MOST_SPACINGS:
+    unit, levels, group = _style.distinct_spacings(spacing)
+    if len(levels) > _MOST_SPACINGS:
         edges = np.geomspace(spacing.min(), spacing.max(), _MOST_SPACINGS + 1)
         group = np.digitize(spacing, edges[1:-1])
     layers, groups = [], np.unique(group)[::-1]
@@ -110,7 +109,7 @@ def _in_views(
     title: str, cells: Cells, spacings: list[_Layer], marks: list[_Layer], outlines: list[Array]
 ) -> Figure:
     bounds = cells.bounds()
-    views = views_of(bounds, bounds.mean(axis=0), 1.2e6)
+    views = views_of(bounds, bounds.mean(axis=0), PIXELS)
     panels = Panels([views], 1, title)
     greys = np.empty((len(cells.spacing), 4))
     for layer in spacings:

@@ -68,6 +68,13 @@ class Unit(NamedTuple):
         return f"{round(value / self.size, 9) + 0:.5g} {self.name}".replace("-", "−")
 
 
+def distinct_spacings(spacing: rupta.Array) -> tuple[Unit, rupta.Array, rupta.Indices]:
+    """A unit for spacings, those in it that differ in three digits, and each point's among them."""
+    unit = Unit.fitting("m", [20 * spacing.max()])  # 0.5 mm rather than 500 µm
+    levels, level = np.unique((spacing / unit.size).astype(np.float16), return_inverse=True)
+    return unit, levels.astype(float), level
+
+
 def styled() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _STYLE])
 

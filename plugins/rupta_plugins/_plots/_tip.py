@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 
 import rupta
 from rupta import Array, Indices
+from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots._curves import Curve, chart, draw_curves
-from rupta_plugins._plots._request import AXES, Request, Run
+from rupta_plugins._plots._request import Request, Run
 from rupta_plugins._plots._style import WIDTH, Unit
 
 _CRACKED = 0.35

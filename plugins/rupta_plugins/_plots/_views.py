@@ -10,10 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rupta import Array, Indices
+from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots._cells import NOTHING, Cells, flat_image, solid_image
-from rupta_plugins._plots._request import AXES
 from rupta_plugins._plots._style import Unit
 
+PIXELS = 1.2e6  # of a view that has the figure to itself
 _FLATTEST = 8  # a longer body is drawn thicker than it is
 
 
