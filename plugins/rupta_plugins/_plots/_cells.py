@@ -109,9 +109,15 @@ def solid_image(cells: Cells, camera: Array, shape: tuple[int, int]) -> tuple[In
     # What lies behind its surroundings is darker, which sets one sheet off against another.
     depth = np.where(hit, cells.position[image, 2], 0)
     blur = max(float(np.median(size)), max(shape) / 120)
-    around, weight = (ndimage.gaussian_filter(one, blur) for one in (depth, hit.astype(float)))
+    around, weight = _blurred(depth, blur), _blurred(hit.astype(float), blur)
     shadow = ((around / np.maximum(weight, 1e-9) - depth) / (8 * blur)).clip(0, 0.4)
     return image, np.array([0.74, 0.87, 1])[front % 3] * (1 - shadow)
+
+
+def _blurred(image: Array, deviation: float) -> Array:
+    """Two box filters, which unlike a Gaussian cost no more for large cells."""
+    width = 1 + 2 * round(1.2 * deviation)
+    return np.asarray(ndimage.uniform_filter(ndimage.uniform_filter(image, width), width))
 
 
 def _cube(size: float, camera: Array) -> tuple[Indices, Indices]:
