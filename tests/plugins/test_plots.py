@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from rupta_plugins._commands.plot import plot
 from rupta_plugins._plots import _style, draw_setup
 from rupta_plugins._plots._cells import NOTHING, Cells, flat_image, is_grid
 from rupta_plugins._plots._tip import track
-from support import command, strip
+from support import command, strip, strip_file
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +82,14 @@ def test_by_default_a_set_of_pictures_goes_beside_the_result(result):
     for path in paths:  # nothing is cut off at the edge
         inked = np.asarray(Image.open(path).convert("L")) < 255
         assert inked.any() and not (inked[[0, -1]].any() or inked[:, [0, -1]].any())
+
+
+@pytest.mark.parametrize("words", ["--help", "run strip.toml"])
+def test_other_commands_load_neither_matplotlib_nor_h5py(words, tmp_path):
+    strip_file(tmp_path)
+    imports = command(*words.split(), cwd=tmp_path, PYTHONPROFILEIMPORTTIME="1").stderr
+    packages = set(re.findall(r"\| +(\w+)", imports))
+    assert "rupta_plugins" in packages and not packages & {"matplotlib", "h5py"}
 
 
 def test_the_saved_picture_has_no_gap_between_points_of_mixed_size(result, tmp_path):
