@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 import rupta
 from rupta import Array
 from rupta_plugins._exports import stored
-from rupta_plugins._plots._request import AXES, Quantity, Request, Run
+from rupta_plugins._exports.stored import AXES
+from rupta_plugins._plots._request import Quantity, Request, Run
 from rupta_plugins._plots._style import WIDTH, Unit, colours, dashes
 
 
@@ -62,13 +63,11 @@ def draw_curves(
         axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
-def stacked(
-    request: Request, heights: Sequence[float], title: str = ""
-) -> tuple[Figure, list[Axes]]:
-    """Axes of the given heights in inches, one above the other."""
+def stacked(request: Request, heights: Sequence[float], *notes: str) -> tuple[Figure, list[Axes]]:
+    """Axes of the given heights in inches, one above the other; notes follow the title."""
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
     column = list(figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0])
-    heading = ", ".join(filter(None, (request.title, title)))
+    heading = ", ".join(filter(None, (request.title, *notes)))
     column[0].set_title(textwrap.fill(heading, 70), fontsize=10)
     figure.align_ylabels(column)
     return figure, column
@@ -82,8 +81,9 @@ def energy(request: Request) -> Figure:
         for name, values in energies.items():
             label = name.removesuffix("_energy").replace("_", " ")
             curves.append(Curve(run, label, run.times, values))
-        held = sum(energies[name] for name in stored.ENERGIES[:3])
-        largest = max(np.max(held), abs(energies["external_work"]).max()) or 1
+        largest = (
+            max(stored.held_energy(run.result).max(), abs(energies["external_work"]).max()) or 1
+        )
         residuals.append(Curve(run, "", run.times, 100 * stored.residual(run.result) / largest))
     clock, _ = chart(upper, request, curves, ("time", "s"), ("energy", "J"))
     draw_curves(lower, request, residuals, clock, Unit("%", 1))
@@ -94,7 +94,7 @@ def energy(request: Request) -> Figure:
 
 def momentum(request: Request) -> Figure:
     spinning = any(run.dimension > 1 for run in request.runs)
-    names = ("linear_momentum", "angular_momentum")[: 1 + spinning]
+    names = ["linear_momentum", "angular_momentum"] if spinning else ["linear_momentum"]
     figure, column = stacked(request, [2.3] * len(names))
     for axes, name in zip(column, names, strict=True):
         curves = [
@@ -161,7 +161,7 @@ class ProfilePlot:
         }
         notes = [*lines.pop()] if len(lines) == 1 else []
         notes += [curves[0].name] if len({curve.name for curve in curves}) == 1 else []
-        figure, (axes,) = stacked(request, [2.8], ", ".join(notes))
+        figure, (axes,) = stacked(request, [2.8], *notes, request.displacement_note)
         draw_curves(axes, request, curves, across, up)
         for curve in every:
             axes.update_datalim(np.column_stack([curve.x / across.size, curve.y / up.size]))
