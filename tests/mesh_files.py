@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import netcdf_file
 
 import rupta
-from rupta_plugins.meshes import File
+from rupta_plugins.parts import File
 
 MODELS = {
     1: {"kind": "1d", "area": 0.25},

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 import rupta
 from mesh_files import BRICKS, CENTRES, NODES, abaqus, exodus, gmsh, members, read, saved, vtk, vtu
-from rupta_plugins.meshes import File
+from rupta_plugins.parts import File
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "meshes"
 TABLE = "x,y,z,volume,block\n0.5,0.5,0.5,1,1\n1.5,0.5,0.5,2,7\n"

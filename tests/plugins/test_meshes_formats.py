@@ -156,10 +156,11 @@ def test_exodus_sets_of_one_name_are_all_kept(tmp_path):
     blocks = [("HEX8", BRICKS[:1]), ("HEX8", BRICKS[1:])]
     sides = {"ss_prop1": [1, 2, 3], "ss_names": ["core", "skin", "skin"]}
     sides |= {"elem_ss1": [2], "elem_ss2": [1], "elem_ss3": [2]}
+    sides |= {"els_prop1": [1], "els_names": ["rest"], "elem_els1": [1]}
     nodes = {"ns_prop1": [1, 2], "ns_names": ["ends", "ends"], "node_ns1": [1], "node_ns2": [12]}
     path = exodus(tmp_path / "a.g", NODES, blocks, eb_names=["core", "rest"], **sides, **nodes)
     expected = {"core": [0], "rest": [1], "core_surface": [1], "skin": [0, 1], "ends": [0, 1]}
-    assert members(read(path)) == expected
+    assert members(read(path)) == expected | {"rest_set": [0]}
 
 
 def test_exodus_spheres_beside_elements_are_not_lost_in_silence(tmp_path):

@@ -42,7 +42,7 @@ class Cells:
     bounds: Mapping[str, tuple[Array, Array]]
     shapes: Mapping[str, "Shape"]
     sets: Mapping[str, Mask] = attrs.Factory(dict)
-    _open: tuple[str, ...] = ()
+    _open: tuple[str, ...] = attrs.field(default=(), alias="_open")  # the sets being evaluated
 
     def within(self, region: "str | Shape") -> Mask:
         """Which points lie in a shape or in a named set."""
@@ -54,7 +54,7 @@ class Cells:
             raise InputError(unknown("set", region, [*self.shapes, *self.sets]))
         if region in self._open:
             raise InputError(f"the set '{region}' is defined through itself")
-        return self.shapes[region].contains(attrs.evolve(self, open=(*self._open, region)))
+        return self.shapes[region].contains(attrs.evolve(self, _open=(*self._open, region)))
 
 
 @attrs.frozen

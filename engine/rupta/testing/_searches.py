@@ -61,6 +61,7 @@ def _compare(family: Indices, reach: Array, point: int, where: str) -> None:
     counts[point] = 1
     # Only rounding can put a point this near the horizon without being on it.
     clear = (reach == 1) | (abs(reach - 1) > 1e-11)
-    for other in np.flatnonzero(clear & (counts != (reach <= 1)))[:1]:
+    if len(faulty := np.flatnonzero(clear & (counts != (reach <= 1)))):
+        other = faulty[0]
         fault = "holds" if counts[other] else "lacks"
         raise Fault(f"{start} {fault} point {other}, at {reach[other]:.6g} times its horizon")

@@ -26,8 +26,10 @@ class Key(NamedTuple):
 def places(table: type, path: str = "") -> Iterator[tuple[str, type]]:
     """A fixed table, those within it and the kinds of plugin that they name, by dotted key."""
     yield path, table
-    hints = {} if hasattr(table, "hook") else get_type_hints(table)
-    for field in _fields(table) if hints else ():
+    if hasattr(table, "hook"):
+        return
+    hints = get_type_hints(table)
+    for field in _fields(table):
         annotation = hints[field.name]
         name = field.name + ".NAME" * (get_origin(annotation) is dict)
         for inner in (annotation, *get_args(annotation)):

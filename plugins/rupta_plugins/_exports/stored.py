@@ -54,7 +54,5 @@ def residual(result: rupta.Result) -> Array:
 
 def components(values: Array) -> dict[str, Array]:
     """The columns of a history by axis: "" for a number, "x" for a vector, "xy" for a tensor."""
-    shape = values.shape[1:]
-    if max(shape, default=0) > len(AXES):  # a plugin's probe may give any array
-        return {"_".join(map(str, index)): values[:, *index] for index in np.ndindex(shape)}
-    return {"".join(AXES[k] for k in index): values[:, *index] for index in np.ndindex(shape)}
+    indices = np.ndindex(values.shape[1:])
+    return {"".join(AXES[k] for k in index): values[:, *index] for index in indices}

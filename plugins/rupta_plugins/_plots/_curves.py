@@ -87,7 +87,7 @@ def energy(request: Request) -> Figure:
         residuals.append(Curve(run, "", run.times, 100 * stored.residual(run.result) / largest))
     clock, _ = chart(upper, request, curves, ("time", "s"), ("energy", "J"))
     draw_curves(lower, request, residuals, clock, Unit("%", 1))
-    lower.set(xlabel=clock.label("time"), ylabel="balance residual\n(% of largest energy)")
+    lower.set(xlabel=clock.label("time"), ylabel="energy residual\n(% of largest energy)")
     upper.set_xlabel("")
     return figure
 

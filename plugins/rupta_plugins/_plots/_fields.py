@@ -39,8 +39,9 @@ class FieldPlot:
         self._damage = quantity.array in ("damage", "initial_damage")
         self._clock = Unit.fitting("s", (run.times for run in request.runs))
         self._bounds = {run: run.cells.bounds() for run in request.runs}
-        for run, frame in request.frames() if request.displaced else ():
-            self._widen(run, frame)
+        if request.displaced:
+            for run, frame in request.frames():
+                self._widen(run, frame)
         self._choose_colours()
 
     def figure(self, frames: Sequence[tuple[Run, int]]) -> Figure:

@@ -63,7 +63,8 @@ class Table:
             values = np.array([value_of(word) for word in self.words(column)])
         with np.errstate(over="ignore"):
             values = values * factor
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            row = bad[0]
             name = repr(self.headings[column]) if self.headings else column + 1
             word = self.words(column)[row][:40]
             cause = f"expected a finite number in column {name}, not {word!r}"

@@ -38,8 +38,10 @@ class Softening(MicroElastic):
                 "fracture_energy",
             )
         # A bond that may not fail never moves along its falling branch.
-        rate = np.divide(1, ultimate - onset, out=np.zeros_like(ultimate), where=~bonds.no_fail)
-        return {"onset": onset, "ultimate": ultimate, "rate": rate}
+        steepness = np.divide(
+            1, ultimate - onset, out=np.zeros_like(ultimate), where=~bonds.no_fail
+        )
+        return {"onset": onset, "ultimate": ultimate, "steepness": steepness}
 
     def remarks(self, bonds: rupta.Bonds) -> list[str]:
         onset, ultimate = self._stretches(bonds)
@@ -56,8 +58,8 @@ class Softening(MicroElastic):
         return onset, np.square(brittle["critical_stretch"]) / onset
 
     @staticmethod
-    def update(stretch: float, softened: float, onset: float, rate: float) -> float:
-        return max(softened, min((stretch - onset) * rate, 1.0))
+    def update(stretch: float, softened: float, onset: float, steepness: float) -> float:
+        return max(softened, min((stretch - onset) * steepness, 1.0))
 
     @staticmethod
     def force(  # type: ignore[override]

@@ -71,8 +71,8 @@ class Grid(rupta.Part):
                 if not halved.any():
                     break
                 index = _children(index[halved])
-        for name in sorted(unused) if total else ():
-            raise rupta.InputError("no cell is centred in this set", f"refine.{name}")
+        if unused and total:
+            raise rupta.InputError("no cell is centred in this set", f"refine.{min(unused)}")
 
     def _bounds(self, model: Model, shapes: Mapping[str, Shape]) -> tuple[Array, Array]:
         low, high = Union(of=(self.shape,)).bounds(shapes)

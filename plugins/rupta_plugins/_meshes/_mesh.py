@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 import rupta
-from rupta_plugins.meshes._cloud import Cloud, aligned, flattened, positive
-from rupta_plugins.meshes._elements import Kind, measure
+from rupta_plugins._meshes._cloud import Cloud, aligned, flattened, positive
+from rupta_plugins._meshes._elements import Kind, measure
 
 
 @attrs.frozen(eq=False)
@@ -44,11 +44,13 @@ class Numbering:
         self._order = np.argsort(labels, kind="stable")
         self._labels = labels[self._order]
         self._what = what
-        for twin in self._labels[1:][np.diff(self._labels) == 0][:1]:
+        if len(faulty := self._labels[1:][np.diff(self._labels) == 0]):
+            twin = faulty[0]
             raise rupta.InputError(f"{where}: {what} {twin} is defined twice; renumber the mesh")
 
     def rows(self, labels: rupta.Indices, where: str) -> rupta.Indices:
-        for label in labels[~np.isin(labels, self._labels)][:1]:
+        if len(faulty := labels[~np.isin(labels, self._labels)]):
+            label = faulty[0]
             raise rupta.InputError(
                 f"{where}: {self._what} {label} is beyond the mesh, which has {len(self._labels)} "
                 f"{self._what}s and none of that number; is the file complete?"
@@ -116,11 +118,13 @@ def _check_shapes(
 ) -> None:
     remedy = "check the order and the places of its nodes"
     for group, size in zip(solids, sizes, strict=True):
-        for row in group.rows[size == 0][:1]:
+        if len(faulty := group.rows[size == 0]):
+            row = faulty[0]
             raise rupta.InputError(f"{where(row)}: it is tangled or has zero volume; {remedy}")
-        if group.kind.dimension == 3 and not (group.mirrored and (size < 0).all()):
-            for row in group.rows[size < 0][:1]:
-                raise rupta.InputError(f"{where(row)}: it is inverted (negative volume); {remedy}")
+        oriented = group.kind.dimension == 3 and not (group.mirrored and (size < 0).all())
+        if oriented and len(faulty := group.rows[size < 0]):
+            row = faulty[0]
+            raise rupta.InputError(f"{where(row)}: it is inverted (negative volume); {remedy}")
     if solids[0].kind.dimension < 3 and (row := _folded(solids, sizes)) is not None:
         raise rupta.InputError(f"{where(row)}: it is inverted, or lies on a neighbour; {remedy}")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import rupta
+from rupta_plugins._meshes._cloud import Cloud, blocks, flattened, positive
 from rupta_plugins._tables import read_table
-from rupta_plugins.meshes._cloud import Cloud, blocks, flattened, positive
 
 #: What a column may be called, and the power of length that it holds.
 _COLUMNS = {
@@ -62,7 +62,8 @@ def read_points(path: Path, model: rupta.Model, unit: str) -> Cloud:
             sets = {name: np.equal(words, name) for name in dict.fromkeys(words)}
         else:
             labels = table.numbers(columns["block"])
-            for row in np.flatnonzero(labels % 1)[:1]:
+            if len(faulty := np.flatnonzero(labels % 1)):
+                row = faulty[0]
                 order = "" if table.headings else f" (no header means '{' '.join(_PERIDIGM)}')"
                 cause = f"a block is a whole number or a name, not {words[row]!r}{order}"
                 raise rupta.InputError(f"{where(row)}: {cause}")

@@ -39,7 +39,8 @@ def flattened(path: Path, position: rupta.Array, model: rupta.Model) -> rupta.Ar
 
 def positive(values: rupta.Array, name: str, where: Callable[[int], str]) -> rupta.Array:
     """Check volumes or horizons, and make those that differ only by rounding equal."""
-    for row in np.flatnonzero(~((values > 0) & (values < 1e150)))[:1]:
+    if len(faulty := np.flatnonzero(~((values > 0) & (values < 1e150)))):
+        row = faulty[0]
         raise rupta.InputError(f"{where(row)}: a {name} must be above 0, not {values[row]:g}")
     distinct, inverse = np.unique(values, return_inverse=True)
     starts = np.diff(distinct, prepend=0) > _ROUNDING * distinct

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 import rupta
-from rupta_plugins.meshes import _elements as kinds
-from rupta_plugins.meshes._cloud import blocks
-from rupta_plugins.meshes._mesh import Elements, Mesh, Numbering
-from rupta_plugins.meshes._vtk_files import Piece, legacy_piece, xml_pieces
+from rupta_plugins._meshes import _elements as kinds
+from rupta_plugins._meshes._cloud import blocks
+from rupta_plugins._meshes._mesh import Elements, Mesh, Numbering
+from rupta_plugins._meshes._vtk_files import Piece, legacy_piece, xml_pieces
 
 _PIXEL, _VOXEL = 8, 11
 #: The cell types that can stand for each kind; a cell's number of points picks among them.

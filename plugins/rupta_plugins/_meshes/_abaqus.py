@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 import rupta
-from rupta_plugins.meshes import _elements as kinds
-from rupta_plugins.meshes._abaqus_cards import Card, Line, read_cards
-from rupta_plugins.meshes._mesh import Elements, Mesh, Numbering
+from rupta_plugins._meshes import _elements as kinds
+from rupta_plugins._meshes._abaqus_cards import Card, Line, read_cards
+from rupta_plugins._meshes._mesh import Elements, Mesh, Numbering
 
 _SOLID = "(?:[AD]?C3D|DCC3D|COH3D|SC|CSS)"
 _PLANE = "(?:CPS|CPEG?|[AD]C2D|COH2D|D?S|M3D|R3D|SFM3D)"

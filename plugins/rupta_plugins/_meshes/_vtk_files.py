@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import rupta
-from rupta_plugins.meshes._stream import Stream
+from rupta_plugins._meshes._stream import Stream
 
 Fields = dict[str, NDArray[Any]]
 

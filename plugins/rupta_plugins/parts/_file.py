@@ -1,7 +1,3 @@
-"""The `file` part."""
-
-import lzma
-import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import ClassVar, Literal
@@ -10,33 +6,10 @@ import attrs
 import numpy as np
 
 import rupta
-from rupta_plugins.meshes import _abaqus, _exodus, _gmsh, _vtk
-from rupta_plugins.meshes._cloud import Cloud, spacing
-from rupta_plugins.meshes._mesh import to_cloud
-from rupta_plugins.meshes._table import read_node_set, read_points
+from rupta_plugins._meshes import Cloud, read_cloud, read_node_set, spacing
 
-_SUFFIXES = {
-    "table": (".csv", ".tsv", ".txt", ".dat", ".xyz"),
-    "abaqus": (".inp",),
-    "gmsh": (".msh",),
-    "exodus": (".g", ".e", ".exo", ".ex2", ".gen"),
-    "vtk": (".vtk",),
-    "vtu": (".vtu",),
-}
-_READERS = {
-    "abaqus": _abaqus.read,
-    "gmsh": _gmsh.read,
-    "exodus": _exodus.read,
-    "vtk": _vtk.read_legacy,
-    "vtu": _vtk.read_xml,
-}
 #: An element longer than this many spacings takes its horizon from its length.
 _SLENDER = 3
-#: What parsers and their libraries raise on bytes that are not what they should be.
-_DAMAGE = (
-    *(ValueError, LookupError, TypeError, ArithmeticError, OSError, RuntimeError, SyntaxError),
-    *(zlib.error, lzma.LZMAError),
-)
 
 
 @attrs.frozen
@@ -82,7 +55,7 @@ class File(rupta.Part):
 
     def _points(self, model: rupta.Model) -> rupta.Points:
         try:
-            cloud = self._cloud(model)
+            cloud = read_cloud(self.path, self.format, self.unit, model)
         except rupta.InputError as error:
             raise rupta.InputError(str(error), "path") from None
         sets = self._sets(cloud)
@@ -104,31 +77,6 @@ class File(rupta.Part):
             _check_reach(self.path, cloud.length, reach)
         given = None if np.isnan(horizon).all() else horizon
         return rupta.Points(cloud.position, cloud.volume, None, given, sets, materials)
-
-    def _cloud(self, model: rupta.Model) -> Cloud:
-        suffix = self.path.suffix.lower()
-        usual = [name for name in _SUFFIXES if suffix in _SUFFIXES[name]]
-        if not self.path.is_file():
-            raise rupta.InputError(f"no such file: {self.path}")
-        if not (self.format or usual):
-            raise rupta.InputError(
-                f"cannot tell the format of {self.path}; "
-                f"set `format` to one of {', '.join(_SUFFIXES)}, or export the mesh as one of them"
-            )
-        form = self.format or usual[0]
-        if form == "table":
-            return read_points(self.path, model, self.unit)
-        with np.errstate(all="ignore"):  # what is not finite is refused by name
-            try:
-                mesh = _READERS[form](self.path)
-            except rupta.InputError:
-                raise
-            except _DAMAGE as error:
-                raise rupta.InputError(
-                    f"{self.path} is cut off, damaged or not in the {form} format "
-                    f"({str(error)[:100]}); export it again, or set `format`"
-                ) from error
-            return to_cloud(self.path, mesh, model, rupta.to_number(f"1 {self.unit}", "m"))
 
     def _sets(self, cloud: Cloud) -> dict[str, rupta.Mask]:
         sets = dict(cloud.sets)

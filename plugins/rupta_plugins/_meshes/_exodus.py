@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import rupta
-from rupta_plugins.meshes import _elements as kinds
-from rupta_plugins.meshes._mesh import Elements, Mesh, Numbering
+from rupta_plugins._meshes import _elements as kinds
+from rupta_plugins._meshes._mesh import Elements, Mesh, Numbering
 
 _HEXAHEDRON_20 = kinds.HEXAHEDRON.quadratic("01 12 23 30 04 15 26 37 45 56 67 74")
 _WEDGE_15 = kinds.WEDGE.quadratic("01 12 20 03 14 25 34 45 53")
@@ -57,12 +57,14 @@ def read(path: Path) -> Mesh:
         _add(sets, name, rows)
         count += len(rows)
     elements = Numbering(1 + np.arange(count), "element", str(path))
-    for _, name, members in _entities(variables, "els", "elem_els", "elementset"):
-        sets.setdefault(name, elements.rows(members, f"{path}, {name}"))
-    taken = set(sets)
-    for _, name, members in _entities(variables, "ss", "elem_ss", "sideset"):
-        owners = elements.rows(members, f"{path}, {name}")
-        _add(sets, f"{name}_surface" if name in taken else name, owners)
+    for entity, suffix in (
+        (("els", "elem_els", "elementset"), "_set"),
+        (("ss", "elem_ss", "sideset"), "_surface"),
+    ):
+        taken = set(sets)
+        for _, name, members in _entities(variables, *entity):
+            chosen = elements.rows(members, f"{path}, {name}")
+            _add(sets, name + suffix if name in taken else name, chosen)
     for _, name, members in _entities(variables, "ns", "node_ns", "nodeset"):
         _add(node_sets, name, nodes.rows(members, f"{path}, {name}"))
     labels = variables.get("elem_num_map", np.empty(0))

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 import rupta
-from rupta_plugins.meshes import _elements as kinds
-from rupta_plugins.meshes._mesh import Elements, Mesh, Numbering
-from rupta_plugins.meshes._stream import Stream
+from rupta_plugins._meshes import _elements as kinds
+from rupta_plugins._meshes._mesh import Elements, Mesh, Numbering
+from rupta_plugins._meshes._stream import Stream
 
 _HEXAHEDRON_20 = kinds.HEXAHEDRON.quadratic("01 03 04 12 15 23 26 37 45 47 56 67")
 _WEDGE_15 = kinds.WEDGE.quadratic("01 02 03 12 14 25 34 35 45")
