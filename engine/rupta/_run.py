@@ -23,7 +23,7 @@ from rupta._case.case import Case
 from rupta._case.files import load_case
 from rupta._errors import RunError, Stopped, located
 from rupta._motion.system import System
-from rupta._parallel.team import current_team
+from rupta._parallel.mpi import current_team
 from rupta._store import files
 from rupta._store.checkpoint import Checkpoint
 from rupta._store.recorder import Recorder

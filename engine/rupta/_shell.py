@@ -6,14 +6,16 @@ import sysconfig
 import time
 import traceback
 import warnings
+from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import click
 
 from rupta._errors import CaseWarning, InputError, RunError, Stopped
-from rupta._parallel.team import Team, current_team, launcher_rank
+from rupta._parallel.mpi import current_team, launcher_rank
+from rupta._parallel.team import FailedElsewhere, Team
 
 
 class _Commands(click.Group):
@@ -54,47 +56,42 @@ def main() -> None:
         sys.exit(error.exit_code)
     except BrokenPipeError:
         sys.exit(1)
+    except FailedElsewhere:
+        sys.exit(current_team().fail(0, lambda: None))
     except (Exception, KeyboardInterrupt) as error:
         if team:
             sys.stderr = console
         elif launcher_rank():
             time.sleep(1)  # a launcher may end rank 0, which has the word, when this one exits
-        _fail(error, team or Team())
+        message, code = _explain(error)
+        sys.exit((team or Team()).fail(code, partial(_report, error, message)))
 
 
-def _fail(error: BaseException, team: Team) -> NoReturn:
+def _explain(error: BaseException) -> tuple[str, int]:
+    """The message and the exit code."""
     if isinstance(error, Stopped):
-        message, code = str(error), 128 + error.signal
-    elif isinstance(error, click.Abort | KeyboardInterrupt):
-        message, code = "interrupted; if there is a result, --resume continues it", 130
-    elif isinstance(error, InputError | RunError):
+        return str(error), 128 + error.signal
+    if isinstance(error, click.Abort | KeyboardInterrupt):
+        return "interrupted; if there is a result, --resume continues it", 130
+    if isinstance(error, InputError | RunError):
         message = "\n".join(f"error: {line}" for line in str(error).splitlines())
-        code = 2 if isinstance(error, InputError) else 1
-    else:
-        message, code = f"error: {_unexpected(error)}", 1
-    if team.reports_failure():
-        if os.environ.get("RUPTA_TRACEBACK"):
-            traceback.print_exception(error)
-        click.echo(message, err=True)
-    team.abandon(code)
-    sys.exit(code)
+        return message, 2 if isinstance(error, InputError) else 1
+    frame = _culprit(traceback.extract_tb(error.__traceback__))
+    cause = f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}"
+    return f"error: {cause}\nSet RUPTA_TRACEBACK=1 to see the calls that led there.", 1
 
 
-def _unexpected(error: BaseException) -> str:
-    """Name the innermost line outside the libraries, which is most often in a plugin."""
-    frames = traceback.extract_tb(error.__traceback__)
-    libraries = (
-        sysconfig.get_path("stdlib"),
-        sysconfig.get_path("purelib"),
-        str(Path(__file__).parent),
-    )
-    frame = ([one for one in frames if not one.filename.startswith((*libraries, "<"))] or frames)[
-        -1
-    ]
-    return (
-        f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}\n"
-        "Set RUPTA_TRACEBACK=1 to see the calls that led there."
-    )
+def _culprit(frames: list[traceback.FrameSummary]) -> traceback.FrameSummary:
+    """The innermost call outside the libraries, which is most often in a plugin."""
+    libraries = (*map(sysconfig.get_path, ("stdlib", "purelib")), str(Path(__file__).parent), "<")
+    outside = [frame for frame in frames if not frame.filename.startswith(libraries)]
+    return (outside or frames)[-1]
+
+
+def _report(error: BaseException, message: str) -> None:
+    if os.environ.get("RUPTA_TRACEBACK"):
+        traceback.print_exception(error)
+    click.echo(message, err=True)
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *details: Any, **_: Any) -> None:

@@ -1,11 +1,15 @@
 """Runs under mpiexec, on this machine alone."""
 
+import subprocess
+
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import rupta
 from clouds import assert_close
-from support import command, mpiexec, strip_file, summary_of
+from rupta_plugins._commands.run import run
+from support import COMMAND, command, mpiexec, strip_file, summary_of
 from validation import paper
 
 SMOOTH = {
@@ -24,6 +28,13 @@ def run_on(ranks, folder, changes, *more, case=None):
     arguments = (case or strip_file(folder), "-o", output, *flags(changes), *more)
     assert summary_of(*arguments, launcher=mpiexec(ranks))["ranks"] == ranks
     return rupta.open(output)
+
+
+def run_here(folder, changes):
+    """Without a launcher, and in this process, which saves its start."""
+    arguments = [str(strip_file(folder)), "-o", str(folder / "here.zarr"), *flags(changes)]
+    assert CliRunner().invoke(run, arguments, catch_exceptions=False).exit_code == 0
+    return rupta.open(folder / "here.zarr")
 
 
 def assert_agree(one, other, tolerance=1e-10):
@@ -67,7 +78,7 @@ def test_one_to_four_ranks_agree_and_keep_momentum(tmp_path):
     ids=["vv", "se", "ase", "state-based", "history", "no fine points"],
 )
 def test_features_work_on_three_ranks_while_bonds_break(tmp_path, changes):
-    alone = run_on(1, tmp_path, changes)
+    alone = run_here(tmp_path, changes)
     assert alone.summary["broken_bonds"] > 0
     assert_agree(run_on(3, tmp_path, changes), alone, 1e-9)
 
@@ -77,7 +88,7 @@ def test_the_static_solver_works_on_three_ranks(tmp_path):
         "integrator": '{type="static", end=8e-6, increments=8, tolerance=1e-10}',
         "loads.hold.x": 0,
     }
-    assert_agree(run_on(3, tmp_path, static), run_on(1, tmp_path, static), 1e-6)
+    assert_agree(run_on(3, tmp_path, static), run_here(tmp_path, static), 1e-6)
 
 
 def test_a_rank_without_points(tmp_path):
@@ -86,13 +97,12 @@ def test_a_rank_without_points(tmp_path):
         "parts.strip.refine": "{}",
         "cracks": "{}",
     }
-    assert_agree(run_on(4, tmp_path, tiny), run_on(1, tmp_path, tiny))
+    assert_agree(run_on(4, tmp_path, tiny), run_here(tmp_path, tiny))
 
 
 def test_resume_on_another_number_of_ranks(tmp_path):
     history = {"materials.glass.law": SOFTENING, "materials.glass.fracture": "none"}
-    (tmp_path / "whole").mkdir()
-    whole = run_on(1, tmp_path / "whole", history)
+    whole = run_here(tmp_path, history)
     assert run_on(3, tmp_path, history | {"integrator.end": 6e-6})["fracture_energy"][-1] > 0
     (tmp_path / "3.zarr").rename(tmp_path / "2.zarr")
     assert_agree(run_on(2, tmp_path, history, "--resume"), whole, 1e-9)
@@ -131,6 +141,19 @@ def test_an_error_on_some_ranks_ends_all_with_one_message(tmp_path, where):
     done = command("run", *arguments, cwd=tmp_path, launcher=mpiexec(3), code=1)
     assert done.stderr.count("a fault of this plugin") == 1
     assert "faulty.py, line 8" in done.stderr
+    assert not done.stdout  # where the launcher would report a rank that it had to kill
+
+
+def test_a_rank_that_never_answers_is_killed(tmp_path):
+    stuck = "        if time > 2e-6:\n            sleep(1000)\n        return"
+    source = FAULTY.format(where=0.023).replace("        return", stuck, 1)
+    impatient = "import rupta._parallel.mpi\nrupta._parallel.mpi._PATIENCE_SECONDS = 1\n"
+    (tmp_path / "faulty.py").write_text(f"from time import sleep\n{impatient}{source}")
+    arguments = (strip_file(tmp_path), "--plugin", "faulty.py", "--set", "loads.bad.type=faulty")
+    words = [*mpiexec(2), *COMMAND, "run", *arguments, "--set", "sets.band.max=[0.007, 0.002]"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert done.returncode != 0  # the launcher gives the code of the failed rank or of a killed one
+    assert done.stderr.count("a fault of this plugin") == 1
 
 
 @pytest.mark.parametrize(

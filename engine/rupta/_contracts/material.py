@@ -44,7 +44,7 @@ class Law(Plugin, ABC):
 
     @abstractmethod
     def stiffness(self, bonds: Bonds) -> Array | float:
-        """The micro-modulus c: the slope of force over stretch at rest."""
+        """The micro-modulus c: the slope of force over stretch, as tension sets in."""
 
     @abstractmethod
     def wave_speed(self, density: float) -> float:

@@ -19,7 +19,7 @@ from rupta._motion import growth, report, snapshot
 from rupta._motion.breaks import Breaks
 from rupta._motion.core import Core
 from rupta._motion.groups import ForceGroup
-from rupta._parallel.team import current_team
+from rupta._parallel.mpi import current_team
 from rupta._review import review_bonds, review_duration, review_plan, review_points
 from rupta._timing import TOLERANCE, Frames
 

@@ -77,7 +77,7 @@ def _slope(law: Law, cloud: Cloud) -> None:
         slope = bonds.tension / (stretch * cloud.volume[bonds.owner] * cloud.volume[bonds.other])
         require(
             abs(slope - stated) <= 0.01 * np.abs(stated),
-            "`stiffness` is not the slope of `force` over the stretch at rest, so a criterion "
+            "`stiffness` is not the slope of `force` as tension sets in, so a criterion "
             "that is given a fracture energy would break the bonds at another",
         )
 
