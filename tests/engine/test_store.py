@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 import xarray
 import zarr
+from click.testing import CliRunner
 
 import rupta
+from rupta_plugins._commands.check import check
+from rupta_plugins._commands.run import run
 from support import assert_identical, command, strip, strip_file, summary_of
 
 
@@ -187,3 +190,19 @@ def test_results_are_bit_identical_on_any_number_of_threads(tmp_path, case, end)
         )
         assert summary["threads"] == threads
         assert_identical(rupta.open(tmp_path / f"{threads}.zarr"), rupta.open(tmp_path / "1.zarr"))
+
+
+@pytest.mark.parametrize(
+    "integrator",
+    [
+        '{type="avv", end=2e-6}',
+        '{type="avv", end=2.37e-6, steps={band=3.1e-8}}',
+        '{type="vv", end=2.5e-6, step=3e-8}',
+        '{type="static", end=2e-7, increments=3}',
+    ],
+)
+def test_check_foretells_the_steps_of_the_run(tmp_path, integrator):
+    arguments = [str(strip_file(tmp_path)), "--json", "--set", f"integrator={integrator}"]
+    planned = CliRunner().invoke(check, arguments).stdout
+    taken = CliRunner().invoke(run, [*arguments, "-o", str(tmp_path / "out.zarr")]).stdout
+    assert json.loads(planned)["steps"] == json.loads(taken)["steps"]
