@@ -33,7 +33,8 @@ class Stopped(RunError):
     """A run that a signal ended, after a checkpoint."""
 
     def __init__(self, time: float, signal: int) -> None:
-        super().__init__(f"stopped at t = {time:.6g} s; to go on, add --resume to the same command")
+        advice = "to go on, repeat the command with --resume, and without --force"
+        super().__init__(f"stopped at t = {time:.6g} s; {advice}")
         self.signal = signal
 
 

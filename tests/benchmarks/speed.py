@@ -147,7 +147,7 @@ def neighbours():
         f"{mixed:.1f} ns against {even:.1f} ns",
     )
     row(
-        "the same at 16:1, 16 times the points over once",
+        "the same at 16:1, with 16 times as many points",
         f"{larger / mixed:.2f}×",
         f"{larger:.1f} ns against {mixed:.1f} ns",
     )

@@ -9,6 +9,7 @@ from support import command, strip, strip_file
 
 BOX = {"type": "box", "min": [0, 0], "max": [0.024, 0.008]}
 HOLE = {"type": "sphere", "centre": [0.02, 0.004], "radius": 0.002}
+SOFTENING = {"type": "softening", "youngs_modulus": 72e9}
 LINE = np.column_stack([np.arange(9) * 1e-3, np.full(9, 0.02)])
 
 
@@ -106,6 +107,23 @@ def test_bonds_that_would_not_fit_in_memory_are_refused_from_the_first_patches(m
                 }
             },
             "no whole number of cells.* 0.024 × 0.016",
+        ),
+        (
+            {"sets.top": {**BOX, "min": [0, 0.02], "max": [1, 0.02]}, **cloud(volume=2e-9)},
+            "set 'top', whose cells are not square",
+        ),
+        (
+            {
+                "materials.glass.law": {
+                    **SOFTENING,
+                    "tensile_strength": 3e7,
+                    "fracture_energy": 135,
+                },
+                "materials.other": {"density": 2440, "law": {**SOFTENING, "type": "micro-elastic"}},
+                "interfaces.glue": {"materials": ["glass", "other"], "fracture": "none"},
+                **cloud(material="other"),
+            },
+            "interfaces.glue.fracture: the law of materials.glass breaks bonds without any",
         ),
         (grid([0.0005, 0.0045], [0.0045, 0.0075]), "overlaps another part"),
         ({"parts.strip.shape.max": [0.0243, 0.008]}, "no whole number of cells.* 0.024 × 0.016"),

@@ -82,7 +82,7 @@ def test_plugins_shows_the_keys_of_a_plugin_from_a_file(tmp_path):
     assert "foam" not in invoke(plugins)
     text = " ".join(invoke(plugins, "foam", *file).split())
     assert "youngs_modulus number > 0 Pa required Young's modulus" in text
-    assert "ratio number > 0, ≤ 1 0.5 stiffness in tension over compression" in text
+    assert "ratio number > 0, ≤ 1 0.5 stiffness in compression over tension" in text
 
 
 def test_plugins_takes_a_hook_or_a_table_and_suggests_the_nearest_name():

@@ -338,16 +338,22 @@ def test_engineering_units(unit, value, text):
     assert _style.Unit.fitting(unit, [value]).text(value) == text
 
 
+def test_a_static_run_gets_no_plots_of_momentum_or_speed(tmp_path):
+    slow = {"integrator": {"type": "static", "end": 1e-6, "increments": 1}, "loads.hold.x": 0}
+    paths = plotted(rupta.run(strip(slow | {"probes": None}), tmp_path / "slow.zarr").path)
+    assert [path.stem.partition("-")[2] for path in paths][1:] == ["energy"]
+
+
 def test_the_set_up_marks_each_set_where_it_is(monkeypatch, tmp_path):
     saved = []
     monkeypatch.setattr(_style, "save", lambda figure, path: saved.append(figure))
-    draw_setup(rupta.System(strip({"model.no_fail": ["band"]})), tmp_path / "set-up.png")
+    draw_setup(rupta.System(strip({"model.no_fail": ["band", "top"]})), tmp_path / "set-up.png")
     (figure,) = saved
     (legend,), (axes,) = figure.legends, figure.axes
     keys = {key.get_label(): key for key in legend.legend_handles}
     assert {"spacing 1 mm: 336 points", "spacing 0.5 mm: 192 points", "pre-crack"} < set(keys)
     places = {
-        "load pull on top": (12, 7.5),
+        "load pull on top, no-fail": (12, 7.5),
         "load hold on bottom": (12, -7.5),
         "points with cut bonds": (2, 0.5),
         "no-fail set band": (16, 1),

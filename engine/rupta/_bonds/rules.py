@@ -11,7 +11,7 @@ from rupta._body import Body
 from rupta._case.case import Case
 from rupta._contracts.material import Criterion, Law
 from rupta._contracts.model import Bonds
-from rupta._errors import InputError, located
+from rupta._errors import InputError, located, warn
 from rupta._kernel.kernel import Kernel
 from rupta._parallel.team import Team
 
@@ -19,6 +19,7 @@ from rupta._parallel.team import Team
 @attrs.frozen(eq=False)
 class Rule:
     key: str
+    label: str  # which bonds it holds for, as a remark names them
     law: Law
     criterion: Criterion | None
     typical: Bonds
@@ -46,7 +47,7 @@ class Rule:
 
     def remarks(self) -> list[str]:
         judged = self.criterion.remarks(self.typical, self.law) if self.criterion else []
-        return [f"{self.key}: {remark}" for remark in [*self.law.remarks(self.typical), *judged]]
+        return [*self.law.remarks(self.typical), *judged]
 
 
 def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
@@ -61,7 +62,8 @@ def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
         horizon = horizons[[owner]]
         vector = np.eye(1, case.model.dimension) * horizon / 2
         typical = Bonds(case.model, vector, horizon / 2, horizon, np.zeros(1, bool))
-        rules.append(Rule(key, law, criterion, typical))
+        label = key if key.startswith("materials.") else f"{key} (from {names[owner]})"
+        rules.append(Rule(key, label, law, criterion, typical))
         return len(rules) - 1
 
     for k, (name, material) in enumerate(case.materials.items()):
@@ -84,6 +86,12 @@ def rules_of(case: Case, body: Body, team: Team) -> tuple[list[Rule], Indices]:
             own = case.materials[names[owner]]
             law = own.law if interface.law == "owner" else interface.law
             criterion = own.fracture if interface.fracture == "owner" else interface.fracture
+            if interface.fracture is None and interface.law == "owner" and law.breaks:
+                warn(
+                    f"the law of materials.{names[owner]} breaks bonds without any criterion; to "
+                    'keep them, give the interface a `law` too, such as "micro-elastic"',
+                    f"interfaces.{name}.fracture",
+                )
             choice[owner, other] = add(f"interfaces.{name}", law, criterion, owner)
     return rules, choice
 

@@ -71,7 +71,7 @@ class Adaptation(Plugin, ABC):
     hook: ClassVar[str] = "adaptations"
 
     interval: int = key(
-        "steps of the coarsest grid between looks, or 4 times as many of the finest if sooner",
+        "steps of the coarsest grid between looks; never over 4 × `interval` of the finest",
         8,
         at_least=1,
     )
@@ -86,15 +86,14 @@ class Adaptation(Plugin, ABC):
 
 @attrs.frozen
 class Probe(Plugin, ABC):
-    """Records a few numbers at its own rate."""
+    """Records a few numbers at its own rate. `units` has the SI unit of each, by name."""
 
     hook: ClassVar[str] = "probes"
     default_type: ClassVar[str | None] = "set"
-    #: The unit of each quantity that `sample` returns.
     units: ClassVar[Mapping[str, str]] = {}
 
     every: float | None = key(
-        "time between samples; else a twentieth of `output.every`, or one static increment",
+        "mean time between samples; else a twentieth of `output.every`, or one static increment",
         None,
         unit="s",
         above=0,
@@ -110,11 +109,13 @@ class Probe(Plugin, ABC):
 
 @attrs.frozen
 class Field(Plugin, ABC):
-    """A value for each point in each frame."""
+    """A value for each point in each frame.
+
+    `unit` is their SI unit, and `rank` is 0 for a number, 1 for a vector and 2 for a tensor.
+    """
 
     hook: ClassVar[str] = "fields"
     unit: ClassVar[str] = "1"
-    #: 0 for a number, 1 for a vector, 2 for a tensor.
     rank: ClassVar[int] = 0
 
     @abstractmethod

@@ -38,7 +38,10 @@ def summary(core: Core) -> dict[str, Any]:
         }
         for k, group in core.bond_groups.items()
     ]
-    remarks = (remark for rule in core.network.rules for remark in rule.remarks())
+    subjects: dict[str, list[str]] = {}
+    for rule in core.network.rules:
+        for remark in rule.remarks():
+            subjects.setdefault(remark, []).append(rule.label)
     return {
         "points": core.points,
         "bonds": core.network.bonds(),
@@ -52,5 +55,5 @@ def summary(core: Core) -> dict[str, Any]:
         "memory_bytes": core.network.memory(),
         "threads": core.threads,
         "ranks": core.team.size,
-        "remarks": list(dict.fromkeys(remarks)),
+        "remarks": [f"{', '.join(labels)}: {remark}" for remark, labels in subjects.items()],
     }

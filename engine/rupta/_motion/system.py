@@ -30,8 +30,7 @@ class System:
     """The points and bonds of a case, at `time`. Integrators, probes and fields work on it.
 
     Arrays have one row for each point of `body`, and are copies; leave those of `body` itself
-    unchanged. Under MPI all ranks make the
-    same calls, and only the rows of `body.owned` mean anything.
+    unchanged. Under MPI all ranks make the same calls, and only the rows of `body.owned` count.
     """
 
     case: Case

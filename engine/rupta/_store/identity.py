@@ -66,7 +66,7 @@ def of_body(body: Body, team: Team) -> dict[str, list[float]]:
         **{f"{axis} coordinates": x for axis, x in zip("xyz", body.position.T, strict=False)},
         "volumes": body.volume,
         "horizons": body.horizon,
-        "materials": body.density * body.wave_speed,
+        "densities": body.density,
         **{f"set '{name}'": members for name, members in body.sets.items()},
     }
     here = [[(weight * x).sum(), (weight * abs(x)).sum()] for x in columns.values()]

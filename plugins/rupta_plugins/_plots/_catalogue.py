@@ -76,9 +76,10 @@ def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
         return request, show or ["displacement"]
     if show and any("adapt" in run.result.case for run in runs):
         show.append("levels")
-    show += ["energy", "momentum"]
+    moving = any(run.result["kinetic_energy"].any() for run in runs)  # a static run is not
+    show += ["energy", "momentum"] if moving else ["energy"]
     notched = all(run.dimension == 2 and run.result.case["cracks"] for run in runs)
-    if damaged and notched and any(len(_tip.cracked(run, -1)) for run in runs):
+    if moving and damaged and notched and any(len(_tip.cracked(run, -1)) for run in runs):
         show.append("tip")
     return request, show + _probes(request)
 

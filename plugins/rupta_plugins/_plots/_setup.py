@@ -73,15 +73,16 @@ def _marks(system: rupta.System) -> list[_Layer]:
     for name, load in system.case.loads.items():
         if load.on is not None:
             loads.setdefault(load.on, []).append(name)
-    sets = {f"load {', '.join(names)} on {on}": on for on, names in loads.items()}
-    sets |= {f"no-fail set {name}": name for name in system.case.model.no_fail}
+    labels = {on: f"load {', '.join(names)} on {on}" for on, names in loads.items()}
+    for name in system.case.model.no_fail:  # one colour for a set, as a second would hide it
+        labels[name] = f"{labels[name]}, no-fail" if name in loads else f"no-fail set {name}"
     marks = [
         _Layer(
             label,
             _gathered(system, system.body.sets[name]) > 0,
             to_rgba(_SET_COLOURS[number % len(_SET_COLOURS)], 0.8),
         )
-        for number, (label, name) in enumerate(sets.items())
+        for number, (name, label) in enumerate(labels.items())
     ]
     if (cut := _gathered(system, system.damage()) > 0).any():
         marks.append(_Layer("points with cut bonds", cut, to_rgba("#e69f00", 0.6)))

@@ -1,10 +1,8 @@
-from itertools import product
-
 import attrs
-import numpy as np
 
 import rupta
 from rupta import Array, Components, Formula, LoadedPoints
+from rupta_plugins.loads._layer import doubt_as_layer
 from rupta_plugins.loads._vector import VectorLoad, component
 
 
@@ -17,25 +15,13 @@ class Traction(VectorLoad):
     z: Formula | None = component("Pa")
 
     def force(self, points: LoadedPoints, time: float) -> Components:
-        if time == 0 and _thick(points.position, points.root_spacing):
+        if time == 0 and (doubt := doubt_as_layer(points)):
             where = f"the set '{self.on}'" if self.on else "the whole body"
             rupta.warn(
-                f"a traction acts on {where}, which is several points thick, so each layer gets "
-                'all of it; put it `on` a `face`, or give the total as a type = "force"'
+                f"a traction acts on {where}, {doubt}, so its total force will be off; put it "
+                '`on` a `face` of a grid, or give the total as a type = "force"'
             )
         return self._values(points, time, points.volume / points.root_spacing)
-
-
-def _thick(position: Array, spacing: Array) -> bool:
-    """Whether many of the points are corners of whole blocks of 2, 2 × 2 or 2 × 2 × 2 cells."""
-    if len(position) < 2:
-        return False
-    # With this shift the fine and the coarse points of a face fall into one layer of cells.
-    cells = np.floor((position - position.min(axis=0)) / spacing.max() + 0.25).astype(np.int64)
-    strides = np.cumprod([1, *cells.max(axis=0)[:-1] + 2])
-    filled = np.unique(cells @ strides)
-    corners = np.array(list(product((0, 1), repeat=len(strides)))) @ strides
-    return bool(np.isin(filled[:, None] + corners, filled).all(axis=1).mean() > 0.25)
 
 
 @attrs.frozen
