@@ -339,7 +339,7 @@ def test_engineering_units(unit, value, text):
 
 
 def test_a_static_run_gets_no_plots_of_momentum_or_speed(tmp_path):
-    slow = {"integrator": {"type": "static", "end": 1e-6, "increments": 1}, "loads.hold.x": 0}
+    slow = {"integrator": {"type": "static", "end": 1e-6, "increments": 1}, "loads.pull.y": 1e5}
     paths = plotted(rupta.run(strip(slow | {"probes": None}), tmp_path / "slow.zarr").path)
     assert [path.stem.partition("-")[2] for path in paths][1:] == ["energy"]
 
