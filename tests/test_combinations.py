@@ -84,10 +84,9 @@ def launch(folder, choice, *options, code=0, **more):
     table = np.column_stack([body.position, body.volume])
     np.savetxt(folder / "strip.csv", table, delimiter=",", header="x,y,volume", comments="")
     changes |= more
-    if "mpi" in choice or code:
+    if "mpi" in choice:
         settings = [f"--set={key}={as_toml(value)}" for key, value in changes.items()]
-        launcher = mpiexec(2) if "mpi" in choice else ()
-        done = command("run", case, *settings, *options, cwd=folder, launcher=launcher, code=code)
+        done = command("run", case, *settings, *options, cwd=folder, launcher=mpiexec(2), code=code)
         return done.stderr if code else rupta.open(folder / "strip.zarr")
     resume = "--resume" in options
     return rupta.run(rupta.load_case(case, changes), folder / "strip.zarr", resume=resume)
@@ -115,5 +114,9 @@ def test_it_works(tmp_path, choice):
 
 @pytest.mark.parametrize("pair", REFUSED, ids=" ".join)
 def test_it_is_refused_by_name_before_the_run(tmp_path, pair):
-    assert re.search(REFUSED[pair], launch(tmp_path, pair, code=2))
+    if "mpi" in pair:
+        assert re.search(REFUSED[pair], launch(tmp_path, pair, code=2))
+    else:
+        with pytest.raises(rupta.InputError, match=REFUSED[pair]):
+            launch(tmp_path, pair)
     assert not (tmp_path / "strip.zarr").exists()
