@@ -63,7 +63,7 @@ def load(source: str, settings: dict[str, Any], plugins: tuple[Path, ...]) -> "r
         def on_end(self, _: object) -> None:
             pass
 
-    event.register("numba:compile", Notice())
+    click.get_current_context().with_resource(event.install_listener("numba:compile", Notice()))
     return rupta.load_case(source, settings, plugins)
 
 
