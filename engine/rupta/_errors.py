@@ -42,9 +42,15 @@ class CaseWarning(UserWarning):
     """Something that runs, but may not be what was meant."""
 
 
+#: The texts of this process's warnings, which MPI ranks compare.
+issued: set[str] = set()
+
+
 def warn(cause: str, key: str = "") -> None:
     """Issue a `CaseWarning`."""
-    warnings.warn(f"{key}: {cause}" if key else cause, CaseWarning, stacklevel=2)
+    text = f"{key}: {cause}" if key else cause
+    issued.add(text)
+    warnings.warn(text, CaseWarning, stacklevel=2)
 
 
 def raise_all(problems: list[tuple[str, str]]) -> None:

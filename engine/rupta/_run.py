@@ -146,6 +146,7 @@ class _Run:
 
     def _checked_totals(self) -> dict[str, Any]:
         totals = self.system.totals()
+        self.core.team.share_warnings()
         self.watch.check_frame(self.core, totals)
         return totals
 

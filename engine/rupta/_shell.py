@@ -6,7 +6,7 @@ import sysconfig
 import time
 import traceback
 import warnings
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -96,4 +96,9 @@ def _report(error: BaseException, message: str) -> None:
 
 def _show_warning(message: Warning | str, category: type[Warning], *details: Any, **_: Any) -> None:
     kind = "" if issubclass(category, CaseWarning) else f"{category.__name__}: "
-    print(f"warning: {kind}{message}", file=sys.stderr)
+    _say_once(f"warning: {kind}{message}")
+
+
+@cache  # Python forgets what it has shown whenever a library changes its filters
+def _say_once(text: str) -> None:
+    print(text, file=sys.stderr)

@@ -144,6 +144,32 @@ def test_an_error_on_some_ranks_ends_all_with_one_message(tmp_path, where):
     assert not done.stdout  # where the launcher would report a rank that it had to kill
 
 
+DOUBTFUL = """
+import attrs, rupta
+
+@attrs.frozen
+class Doubtful(rupta.Load):
+    def force(self, points, time):
+        if (points.position[:, 0] > 0.023).any():
+            rupta.warn("a later doubt" if time > 2e-6 else "a first doubt")
+        rupta.warn("a doubt of all")
+        return {"x": 0.0}
+
+@rupta.hookimpl
+def rupta_loads():
+    return {"doubtful": Doubtful}
+"""
+
+
+@pytest.mark.parametrize(("verb", "later"), [("run", 1), ("check", 0)])
+def test_a_warning_of_any_rank_is_shown_once(tmp_path, verb, later):
+    (tmp_path / "doubt.py").write_text(DOUBTFUL)
+    arguments = (strip_file(tmp_path), "--plugin", "doubt.py", "--set", "loads.odd.type=doubtful")
+    said = command(verb, *arguments, cwd=tmp_path, launcher=mpiexec(3)).stderr
+    counts = [said.count(doubt) for doubt in ("a first doubt", "a doubt of all", "a later doubt")]
+    assert counts == [1, 1, later]
+
+
 def test_a_rank_that_never_answers_is_killed(tmp_path):
     stuck = "        if time > 2e-6:\n            sleep(1000)\n        return"
     source = FAULTY.format(where=0.023).replace("        return", stuck, 1)

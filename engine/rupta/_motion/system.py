@@ -54,6 +54,7 @@ class System:
                 snapshot.restore(self._core, _saved)
             else:
                 self._set_up()
+        team.share_warnings()
 
     def _set_up(self) -> None:
         core = self._core

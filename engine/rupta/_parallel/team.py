@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from rupta._errors import RunError
+from rupta._errors import RunError, issued, warn
 
 Value = TypeVar("Value")
 
@@ -29,6 +29,11 @@ class Team:
     def sum(self, value: Value) -> Value:
         first, *others = self.gather(value)
         return sum(others, first)  # type: ignore[no-any-return, call-overload]
+
+    def share_warnings(self) -> None:
+        """Repeat those of the other ranks: a plugin warns only of the points that it sees."""
+        for text in sorted(set().union(*self.gather(issued)) - issued):
+            warn(text)
 
     def neighbours_on_host(self) -> list[set[int]]:
         """The cores open to each rank on this machine."""
