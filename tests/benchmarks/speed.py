@@ -15,7 +15,7 @@ from pathlib import Path
 import workloads
 
 HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
-ROUNDS = int(os.environ.get("ROUNDS", "3"))
+ROUNDS = int(os.environ.get("ROUNDS", "8"))
 
 
 def call(*arguments, ranks=1):
