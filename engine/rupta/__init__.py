@@ -1,4 +1,4 @@
-"""Peridynamics for dynamic fracture. The names here, and `rupta.testing`, are the public API."""
+"""Peridynamics for dynamic fracture. The public API is here, in `tensors` and in `testing`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from rupta._contracts.material import Criterion, Law
     from rupta._contracts.model import Bonds, Correction, FamilyBonds, Model, NeighbourSearch
     from rupta._contracts.output import Field, Probe
+    from rupta._contracts.properties import MaterialPoints, Property
+    from rupta._contracts.stress_law import StressLaw
     from rupta._equilibrium import Equilibrium
     from rupta._errors import CaseWarning, InputError, RunError, warn
     from rupta._hooks import hookimpl
@@ -45,6 +47,8 @@ _MODULES = {
     "_contracts.material": "Criterion Law",
     "_contracts.model": "Bonds Correction FamilyBonds Model NeighbourSearch",
     "_contracts.output": "Field Probe",
+    "_contracts.properties": "MaterialPoints Property",
+    "_contracts.stress_law": "StressLaw",
     "_equilibrium": "Equilibrium",
     "_errors": "CaseWarning InputError RunError warn",
     "_hooks": "hookimpl",

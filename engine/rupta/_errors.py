@@ -105,9 +105,9 @@ def writing(store: Path) -> Iterator[None]:
         ) from error
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> str:
+def unknown(what: str, name: object, known: Iterable[str], likeness: float = 0.6) -> str:
     """The cause for a name that is not among the known ones, with the nearest of them."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=likeness)
     hint = f"; did you mean '{nearest[0]}'?" if nearest else ""
     return f"unknown {what} {name!r}{hint} (known: {', '.join(names) or 'none'})"

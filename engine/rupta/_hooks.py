@@ -9,6 +9,7 @@ HOOKS = {
     "neighbour_searches": ("NeighbourSearch", "`model.neighbours`"),
     "laws": ("Law", "`materials.NAME.law`"),
     "criteria": ("Criterion", "`materials.NAME.fracture`"),
+    "properties": ("Property", "`properties.NAME` and `materials.NAME.scatter`"),
     "integrators": ("Integrator", "`integrator`"),
     "loads": ("Load", "`loads.NAME`"),
     "curves": ("Curve", "a value over time such as `loads.NAME.x`"),

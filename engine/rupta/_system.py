@@ -12,6 +12,7 @@ from rupta._bonds.states import BondStates
 from rupta._case.case import Case, origin_of
 from rupta._contracts.body import Body
 from rupta._contracts.integrator import Group
+from rupta._contracts.stress_law import StressLaw
 from rupta._domain.assembly import assemble
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, located, unknown
@@ -20,6 +21,7 @@ from rupta._refinement.operation import Refinement
 from rupta._stepping import report
 from rupta._stepping.build import Snapshot, build
 from rupta._stepping.operation import Operation, Stop, leg_duration
+from rupta._stepping.pacing import Pacing
 from rupta._stepping.review import review
 from rupta._stepping.simulation import Setting, Simulation
 from rupta._stepping.start import at_start
@@ -56,7 +58,7 @@ class System:
             stored = _saved.snapshot(body) if _saved else None
             start = at_start(case, body, resuming=bool(_saved))
             threads = body.start_threads(threads)
-            setting = Setting(case, frames, threads, bool(changing_operations(case)), self._attach)
+            setting = Setting(case, frames, threads, bool(case.adapt), self._attach)
             review(build(setting, stored or start), resuming=bool(_saved), started=bool(stored))
             if not stored:
                 self._operate()
@@ -133,6 +135,8 @@ class System:
         if velocity is not None:
             state.velocity[:] = np.where(self.body.owned[:, None], velocity, 0)
         self._simulation.take_up_state()
+        if displacement is not None:
+            self._simulation.follow_stiffness()
 
     # Looking at it. A state that was placed shows as it would be if evaluated, but is not kept.
 
@@ -166,6 +170,20 @@ class System:
         entry = np.empty((dimension, dimension), int)
         entry[rows, columns] = entry[columns, rows] = range(len(rows))
         return triangle.take(entry, axis=1)
+
+    def history(self, name: str) -> Array:
+        """A variable of the stress laws for each point, and zero where the law has no such one."""
+        having = [one for one in self._simulation.stressed if name in one.rule.starts]
+        if not having:
+            known = {name for one in self._simulation.stressed for name in one.rule.starts}
+            raise InputError(unknown("variable of a stress law", name, known))
+        values = np.zeros((len(self.body.owned), *having[0].rule.starts[name].shape))
+        with self._simulation.looking():
+            for bonds in self._simulation.bonds.values():
+                bonds.refresh()
+            for one in having:
+                values[one.points] = one.history(name)
+        return values
 
     def damage(self) -> Array:
         """As of each bond's last evaluation."""
@@ -232,7 +250,9 @@ class System:
 
 def changing_operations(case: Case) -> list[Operation]:
     """The operations that change a system, whether it is stored or not."""
-    return [Refinement(case.adapt)] if case.adapt else []
+    operations: list[Operation] = [Refinement(case.adapt)] if case.adapt else []
+    stressed = any(isinstance(one.law, StressLaw) for one in case.materials.values())
+    return [*operations, Pacing()] if stressed and case.integrator.inertial else operations
 
 
 def simulation_of(system: System) -> Simulation:

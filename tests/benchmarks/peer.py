@@ -1,4 +1,4 @@
-"""The steel block in LAMMPS. It prints one JSON object: python peer.py NX NY NZ STEPS THREADS"""
+"""The steel block in LAMMPS. It prints one JSON object: python peer.py NX NY NZ STEPS THREADS [eps]"""
 
 import ctypes
 import json
@@ -11,11 +11,13 @@ import numpy as np
 
 SPACING, HORIZON, MODULUS, DENSITY = 1e-3, 3.015e-3, 210e9, 7800
 CRITICAL_STRETCH, STEP = 0.02, 5e-8
+#: So low that the block flows from its first steps on.
+YIELD_STRESS = 1e6
 #: The initial velocity is this matrix times the position, in 1/s.
 GRADIENT = [[100, 30, 0], [0, -40, 20], [10, 0, 60]]
 
 
-def run(sides, steps, threads=1):
+def run(sides, steps, threads=1, plastic=False):
     """Set-up seconds, seconds per step, and the final displacements with x running fastest."""
     library = Path(sys.prefix, "lib", "libmpi.so.12")  # the wheel does not find it by itself
     if library.exists():
@@ -30,6 +32,10 @@ def run(sides, steps, threads=1):
     )
     start = time.perf_counter()
     # LAMMPS's constant is that of a pair, twice that of a directed bond.
+    style, numbers = "pmb", f"{12 * MODULUS / (math.pi * HORIZON**4)!r} {HORIZON} {CRITICAL_STRETCH} 0"
+    if plastic:
+        moduli = f"{MODULUS / 1.2!r} {MODULUS / 2.6!r}"  # bulk and shear, for a Poisson's ratio of 0.3
+        style, numbers = "eps", f"{moduli} {HORIZON} {CRITICAL_STRETCH} 0 {YIELD_STRESS}"
     engine.commands_string(f"""
         units si
         boundary s s s
@@ -40,8 +46,8 @@ def run(sides, steps, threads=1):
         region block block 0 {sides[0]} 0 {sides[1]} 0 {sides[2]}
         create_box 1 block
         create_atoms 1 box
-        pair_style peri/pmb
-        pair_coeff * * {12 * MODULUS / (math.pi * HORIZON**4)!r} {HORIZON} {CRITICAL_STRETCH} 0
+        pair_style peri/{style}
+        pair_coeff * * {numbers}
         set group all density {DENSITY}
         set group all volume {SPACING**3!r}
         {velocities}
@@ -65,7 +71,7 @@ def run(sides, steps, threads=1):
 
 if __name__ == "__main__":
     *sides, steps, threads = map(int, sys.argv[1:6])
-    rank, seconds, displacement = run(sides, steps, threads)
+    rank, seconds, displacement = run(sides, steps, threads, plastic="eps" in sys.argv)
     if rank == 0:
         print(
             json.dumps(

@@ -110,6 +110,17 @@ def laws():
     compare("a frame with `stress` over a step", frame, plain)
 
 
+def stress_laws():
+    names = ("block", "neo-hookean", "mises", "scattered")
+    *runs, peer = best(*map(ours, names), lambda: call("peer.py", *workloads.BLOCK, 5, 1, "eps"))
+    for name, run in zip(names[1:], runs[1:], strict=True):
+        compare(f"step of the {name} block over `micro-elastic`", run, runs[0], digits=2)
+    compare("step of LAMMPS's `peri/eps` over `mises`", peer, runs[2])
+    plain, plastic = best(ours("million"), ours("million-mises"), rounds=2)
+    more = (plastic["peak_bytes"] - plain["peak_bytes"]) / plain["points"]
+    row("peak memory of `mises` beyond `micro-elastic`", f"{more:.0f} bytes a point", "1 M points")
+
+
 def asynchrony():
     one, two = best(ours("impact-avv"), ours("impact-avv", 2))
     compare("stepping on 1 thread over 2, Kalthoff-Winkler", one, two, "loop_seconds", 2)
@@ -225,6 +236,7 @@ SECTIONS = {
     for section in (
         against_lammps,
         laws,
+        stress_laws,
         asynchrony,
         adaptivity,
         scale,

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import attrs
 import numpy as np
-from peer import CRITICAL_STRETCH, DENSITY, GRADIENT, HORIZON, MODULUS, SPACING, STEP
+from peer import CRITICAL_STRETCH, DENSITY, GRADIENT, HORIZON, MODULUS, SPACING, STEP, YIELD_STRESS
 
 import rupta
 
 BLOCK, MILLION, TEN_MILLION = (50, 50, 40), (100, 100, 100), (250, 200, 200)
+SOLID = {"youngs_modulus": MODULUS, "poissons_ratio": 0.3}
 CALIBRATED = {"correction": "calibrated"}
 
 
@@ -43,7 +44,7 @@ def box(low, high):
     return {"type": "box", "min": np.multiply(low, SPACING), "max": np.multiply(high, SPACING)}
 
 
-def block(sides=BLOCK, steps=100, law=None, part=None, model=None, **more):
+def block(sides=BLOCK, steps=100, law=None, part=None, model=None, scatter=None, **more):
     grid = {"type": "grid", "shape": box((0, 0, 0), sides), "spacing": SPACING}
     velocity = {
         axis: "= {} * x + {} * y + {} * z".format(*row)
@@ -53,6 +54,7 @@ def block(sides=BLOCK, steps=100, law=None, part=None, model=None, **more):
         "density": DENSITY,
         "law": law or {"type": "micro-elastic", "youngs_modulus": MODULUS},
         "fracture": {"type": "critical-stretch", "stretch": CRITICAL_STRETCH},
+        "scatter": scatter,
     }
     tables = {
         "model": {"kind": "3d", **(model or {})},
@@ -137,9 +139,11 @@ def impact(integrator, **changes):
 CASES = {
     "block": block,
     "plugin": lambda: block(law=Copy(youngs_modulus=MODULUS)),
-    "linear-solid": lambda: block(
-        law={"type": "linear-solid", "youngs_modulus": MODULUS, "poissons_ratio": 0.3}
-    ),
+    "linear-solid": lambda: block(law={"type": "linear-solid", **SOLID}),
+    "neo-hookean": lambda: block(law={"type": "neo-hookean", **SOLID}),
+    "mises": lambda: block(law={"type": "mises", **SOLID, "yield_stress": YIELD_STRESS}),
+    "scattered": lambda: block(scatter={"type": "weibull", "modulus": 10}),
+    "million-mises": lambda: block(MILLION, 16, law={"type": "mises", **SOLID, "yield_stress": YIELD_STRESS}),
     "calibrated": lambda: block(model=CALIBRATED),
     "jittered": jittered,
     "tetrahedra": tetrahedra,

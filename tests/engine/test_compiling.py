@@ -213,23 +213,23 @@ FORMULAS = """
     }
 """
 SMALL_LOOP = """
-    from numba import prange
     from rupta._kernel.access import load, store
     def sweep(values):
-        for k in prange(1):
-            store(values, k, 0, formula(load(values, k, 0, 1)))
+        store(values, 0, 0, formula(load(values, 0, 0, 1)))
+        return 0.0
 """
 SURVEY = """
-    import json, numpy, formulas, loop
+    import ctypes, json, numba, numpy, formulas, loop
     from rupta._kernel import compiling
     from rupta._kernel.formulas import Binding
-    compiling.threaded = compiling.compiled  # the same cache, and far quicker to compile
+    arguments = (numba.types.CPointer(numba.float64),)
+    Sweep = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
     report = {}
     for name, formula in formulas.ALL.items():
         names = {"formula": Binding.of(formula, ["x"]).vectorised()}
-        sweep, values = compiling.specialise([loop], "sweep", names, formula), numpy.ones(8)
-        sweep(values)
-        report[name] = values[0], bool(sweep.stats.cache_hits)
+        values = numpy.ones(8)
+        Sweep(compiling.specialise([loop], "sweep", arguments, names, formula))(values.ctypes.data)
+        report[name] = values[0], bool([*compiling._specialised.values()][-1].cache_hits)
     print(json.dumps(report))
 """
 

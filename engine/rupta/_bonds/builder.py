@@ -101,7 +101,10 @@ class Builder:
         patch.springs.append((points, _localise(owner, partner, kind, local, spring, len(points))))
         like = None if found.irregular else np.where(twin < 0, self._like(found, chosen), -1)
         ends = points, body.position.take(points, axis=0), owner, partner
-        tiles = pack(Unpacked(*ends, kind, table, twin, len(kernel.history)), like)
+        tiles = pack(
+            Unpacked(*ends, kind, table, twin, len(kernel.history), kernel.material is not None),
+            like,
+        )
         patch.tiles += [(kernel, tile) for tile in tiles]
 
     def _table(

@@ -8,6 +8,7 @@ from rupta._arrays import Array, Indices, Mask
 from rupta._bonds.families import BONDS_AT_ONCE, FamilyFinder, some_of
 from rupta._bonds.weights import Weights
 from rupta._contracts.model import FamilyBonds
+from rupta._contracts.stress_law import StressLaw
 from rupta._kernel.compiling import compiled
 from rupta._kernel.kernel import Kernel
 from rupta._kernel.layout import BACK_WEIGHT, BREAKABLE, FIRST_CONSTANT, WEIGHT
@@ -70,6 +71,8 @@ def _ask_rules(
         of_law, judged = rule.constants(its)
         for column, values in enumerate([*of_law.values(), *judged.values()], FIRST_CONSTANT):
             rows[chosen, column] = values
+        if isinstance(rule.law, StressLaw) and not rule.criterion:  # its kernel may have one
+            rows[chosen, BREAKABLE] = 0
         bound[chosen] = rule.stiffness_bound(its, of_law["stiffness"])
         own = rules[choice[rule.material, rule.material]]
         stiffness[chosen] = own.law.stiffness(its) if rule.prescribed else of_law["stiffness"]

@@ -22,14 +22,14 @@ def fates(finder: FamilyFinder, found: Families, time_grid: Indices) -> Indices:
         return np.where(found.bonded, ALONE, DROPPED)
     kinds = found.owner, found.other, found.steps, found.bonded
     points = body.horizon, body.material, body.owned, time_grid, finder.unscaled
-    return _fates(kinds, points, rulebook.choice, rulebook.quantum)
+    return _fates(kinds, points, rulebook.pairs, rulebook.quantum)
 
 
 @compiled
 def _fates(
     kinds: tuple[Indices, Indices, Indices, Mask],
     points: tuple[Array, Indices, Mask, Indices, Mask],
-    choice: Indices,
+    may_pair: Mask,
     quantum: float,
 ) -> Indices:
     (owner, other, steps, bonded), (horizon, material, owned, time_grid, unscaled) = kinds, points
@@ -38,7 +38,7 @@ def _fates(
         i, j = np.uint64(owner[kind]), np.uint64(other[kind])
         x, y, z = float(steps[0, kind]), float(steps[1, kind]), float(steps[2, kind])
         fate[kind] = ALONE if bonded[kind] else DROPPED
-        same_rule = choice[material[i], material[j]] == choice[material[j], material[i]]
+        same_rule = may_pair[material[i], material[j]]
         if not (bonded[kind] and owned[j] and time_grid[i] == time_grid[j] and same_rule):
             continue
         # Every bond of the kind must have a reverse, whatever the rounding of its length.

@@ -1,11 +1,15 @@
 """What holds for a run's bonds from its start to its end, however its points change."""
 
+import numpy as np
+
 from rupta._bonds.kinds import quantum_for
 from rupta._bonds.patches import row_axis
 from rupta._bonds.rules import rules_of
 from rupta._bonds.series import Series
+from rupta._bonds.stress_rules import StressRule
 from rupta._case.case import Case
 from rupta._contracts.model import Correction
+from rupta._contracts.stress_law import StressLaw
 from rupta._domain.domain import Domain
 from rupta._errors import located
 
@@ -15,7 +19,16 @@ class Rulebook:
 
     def __init__(self, case: Case, body: Domain) -> None:
         self.rules, self.choice = rules_of(case, body)
-        kernels = [rule.kernel() for rule in self.rules]
+        kernels = [rule.kernel for rule in self.rules]
+        stressed = np.array([kernel.material is not None for kernel in kernels])
+        #: For each pair of materials, whether a bond may be evaluated together with its reverse.
+        self.pairs = (self.choice == self.choice.T) & ~stressed[self.choice]
+        names = list(case.materials)
+        self.stress_rules = {
+            rule.material: StressRule(case, names[rule.material], rule.law, body)
+            for rule in self.rules
+            if rule.own and isinstance(rule.law, StressLaw)
+        }
         self.kernels = [kernels[kernels.index(kernel)] for kernel in kernels]  # equals are one
         self.corrections: list[Correction | None] = []  # of each material
         for name, material in case.materials.items():
@@ -25,3 +38,8 @@ class Rulebook:
         self.series = Series(self.rules, self.choice, self.corrections)
         position, spacing = body.position[body.given], body.spacing[body.given]
         self.quantum, self.axis = quantum_for(position), row_axis(position, spacing)
+
+    def reads(self, name: str) -> bool:
+        """Whether any law names the engine's `time`, or its `time_step`."""
+        of_points = any(rule.response.reads(name) for rule in self.stress_rules.values())
+        return of_points or any(name in kernel.of_law for kernel in self.kernels)

@@ -14,6 +14,7 @@ from rupta._contracts.load import Load
 from rupta._contracts.material import Criterion, Law
 from rupta._contracts.model import Model
 from rupta._contracts.output import Field, Probe
+from rupta._contracts.properties import Property
 from rupta._errors import InputError
 from rupta._keys.keys import OpenTable, added_tables, key
 from rupta._registry import Registry, installed
@@ -28,6 +29,7 @@ class Material(OpenTable):
     density: float = key("mass per volume", unit="kg/m^3", above=0)
     law: Law = key("the constitutive law")
     fracture: Criterion | None = key("the fracture criterion", None)
+    scatter: Property | None = key("each point's factor on the stretch at which bonds fail", None)
 
 
 @attrs.frozen
@@ -70,6 +72,7 @@ class Case(OpenTable):
     interfaces: dict[str, Interface] = key("bonds between two materials", {})
     parts: dict[str, Part] = key("sources of points by name")
     sets: dict[str, Shape] = key("sets of points by name", {})
+    properties: dict[str, Property] = key("numbers of each point, which formulas can name", {})
     cracks: dict[str, Crack] = key("pre-cracks by name", {})
     loads: dict[str, Load] = key("loads by name", {})
     contact: Contact | None = key("forces between points that touch", None)

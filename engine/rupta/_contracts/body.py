@@ -36,6 +36,7 @@ class Body:
     bonding_group: Indices  #: equal for points with the same `body` name; only those are bonded
     _densities: Array  # of each material
     _wave_speeds: Array
+    properties: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
 
     @property
     def density(self) -> Array:

@@ -50,7 +50,7 @@ class Points:
 
     `spacing` defaults to the side of a cell of that volume, and `horizon` (or a NaN in it) to the
     part's, else `horizon_ratio` × spacing. `sets` become sets of the case, and `materials` marks
-    the points that are not of the part's own material.
+    the points that are not of the part's own material. `properties` have a number for each point.
 
     `solid` and `assignments` are the same in all of a part's chunks. Without a `solid`, points on
     a lattice fill their cells, and an irregular cloud has no gaps. `assignments` gives materials
@@ -65,6 +65,7 @@ class Points:
     materials: Mapping[str, Mask] = attrs.Factory(dict)
     solid: Solid | None = None
     assignments: Mapping[str, PartSet] = attrs.Factory(dict)
+    properties: Mapping[str, Array] = attrs.Factory(dict)
 
 
 @attrs.frozen(eq=False)

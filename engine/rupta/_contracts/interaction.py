@@ -25,7 +25,7 @@ class Variable:
     name: str = attrs.field(validator=attrs.validators.matches_re(r"(?!(point|other)$)\w+"))
     unit: str = "1"
     shape: tuple[int | Literal["axis"], ...] = ()
-    start: float = 0.0
+    start: float | tuple[float, ...] = 0.0
     extensive: bool = False
     on_ghosts: bool = True
     in_frames: bool = True

@@ -1,7 +1,8 @@
 """Laws and fracture criteria. The author writes the formulas; the engine owns the loop.
 
 A formula is a static method on plain numbers, compiled into the vector kernel. The names of its
-parameters say what it gets: `stretch`, `length`, `stiffness`, or one of the class's `constants`.
+parameters say what it gets: `stretch`, `length`, `stiffness`, one of the class's `constants`, the
+`time`, or a property of the points.
 Forces and energies are per directed bond and per V(i) V(j).
 """
 
@@ -13,6 +14,7 @@ import attrs
 
 from rupta._arrays import Array
 from rupta._contracts.model import Bonds, Correction, Model
+from rupta._errors import InputError
 from rupta._keys.keys import Plugin
 
 
@@ -23,8 +25,9 @@ class Law(Plugin, ABC):
     Optional formulas:
 
     - `update` returns the new values of the variables named in `history`, which start at zero.
-      It runs first; the other formulas can name the variables and get the new values.
-    - `dissipated` is the energy that an intact bond has lost so far.
+      It runs first, and can name `time_step`; the other formulas get the new values.
+    - `dissipated` is the energy that an intact bond has lost so far. It counts as the term
+      `dissipated_as` of the balance: "fracture_energy" or "dissipated_energy".
     - `breaks` ends a bond without a criterion.
     - `share` makes the law state-based: `total`, the sum of weight × V(j) × `share` over the
       owner's intact bonds, can then be named by `force`, `energy` and `released`.
@@ -34,6 +37,7 @@ class Law(Plugin, ABC):
 
     hook: ClassVar[str] = "laws"
     history: ClassVar[tuple[str, ...]] = ()
+    dissipated_as: ClassVar[str] = "fracture_energy"
     force: ClassVar[Callable[..., float]]
     energy: ClassVar[Callable[..., float]]
     update: ClassVar[Callable[..., Any] | None] = None
@@ -71,7 +75,8 @@ class Law(Plugin, ABC):
 class Criterion(Plugin, ABC):
     """A fracture criterion. It needs the formula `breaks`, which is true when a bond fails.
 
-    `breaks` can also name `energy`, the law's energy of the bond, and the law's history.
+    `breaks` can also name `energy`, the law's energy of the bond, and the law's history. A
+    criterion may have a `history` and an `update` of its own, as a law does.
     """
 
     hook: ClassVar[str] = "criteria"
@@ -84,3 +89,20 @@ class Criterion(Plugin, ABC):
     def remarks(self, bonds: Bonds, law: Law) -> list[str]:
         """What `rupta check` should say, given one typical bond."""
         return []
+
+
+def history_of(criterion: object) -> tuple[str, ...]:
+    """The base class defines neither name, as a criterion may have keys that are called so."""
+    kind = type(criterion)
+    names, update = getattr(kind, "history", None), getattr(kind, "update", None)
+    if not (isinstance(names, tuple | list | str) and callable(update)):
+        return ()
+    if isinstance(names, str):
+        raise InputError(f"`history` must be a tuple of names, such as ({names!r},)", "fracture")
+    return tuple(names)
+
+
+def dissipation_term(law: Law) -> str:
+    if law.dissipated_as not in (terms := ("fracture_energy", "dissipated_energy")):
+        raise InputError("`dissipated_as` must be '{}' or '{}'".format(*terms), "law")
+    return law.dissipated_as

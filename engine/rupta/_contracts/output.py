@@ -46,6 +46,10 @@ class Field(Plugin, ABC):
     unit: ClassVar[str] = "1"
     rank: ClassVar[int] = 0
 
+    def name_in_result(self) -> str | None:
+        """The name of its array, if that is not the name of its type."""
+        return None
+
     @abstractmethod
     def values(self, system: System) -> Array:
         """One row for each point of `system.body`; only the rows of owned points are stored."""

@@ -15,6 +15,7 @@ from rupta._contracts.geometry import Cells, PartSet, Points, Solid
 from rupta._domain.domain import Domain, Filling
 from rupta._domain.lattices import solids_of
 from rupta._domain.partition import Partition, bisect
+from rupta._domain.properties import properties_of, require_name
 from rupta._domain.time_grids import time_grids
 from rupta._errors import InputError, located, unknown
 from rupta._parallel.mpi import current_team
@@ -30,13 +31,14 @@ _FEWEST_SAMPLES = 20_000
 class _Chunk:
     columns: dict[str, Any]
     sets: dict[str, Mask]
+    properties: dict[str, Array]
 
     def __len__(self) -> int:
         return len(self.columns["number"])
 
     def only(self, kept: Mask | Indices) -> "_Chunk":
-        columns = {name: column[kept] for name, column in self.columns.items()}
-        return _Chunk(columns, {name: members[kept] for name, members in self.sets.items()})
+        tables = self.columns, self.sets, self.properties
+        return _Chunk(*({name: x[kept] for name, x in table.items()} for table in tables))
 
 
 @attrs.define
@@ -198,7 +200,13 @@ def _checked(case: Case, name: str, points: Points, start: int) -> _Chunk:
         "part": np.full(count, list(case.parts).index(name), np.int16),
         "number": np.arange(start, start + count),
     }
-    return _Chunk(columns, {**points.sets, name: np.ones(count, bool)})
+    properties = {label: np.asarray(x, float) for label, x in points.properties.items()}
+    for label, values in properties.items():
+        with located(f"properties.{label}"):
+            require_name(label)
+            if values.shape != (count,) or not np.isfinite(values).all():
+                raise InputError("it must give each point a finite number")
+    return _Chunk(columns, {**points.sets, name: np.ones(count, bool)}, properties)
 
 
 def _joined(chunks: Iterable[_Chunk]) -> _Chunk:
@@ -210,7 +218,11 @@ def _joined(chunks: Iterable[_Chunk]) -> _Chunk:
         name: np.concatenate([c.sets.get(name, np.zeros(len(c), bool)) for c in chunks])
         for name in dict.fromkeys(name for chunk in chunks for name in chunk.sets)
     }
-    return _Chunk(columns, sets)
+    properties = {
+        name: np.concatenate([c.properties.get(name, np.full(len(c), np.nan)) for c in chunks])
+        for name in dict.fromkeys(name for chunk in chunks for name in chunk.properties)
+    }
+    return _Chunk(columns, sets, properties)
 
 
 def _body(case: Case, chunk: _Chunk, survey: _Survey, partition: Partition, team: Team) -> Domain:
@@ -243,6 +255,7 @@ def _body(case: Case, chunk: _Chunk, survey: _Survey, partition: Partition, team
         **columns,
         fillings=fillings,
         sets=sets,
+        properties=properties_of(case, columns, chunk.properties),
         owned=ranks == team.rank,
         rank=ranks,
         root=np.arange(len(chunk), dtype=np.int32),

@@ -1,21 +1,24 @@
 """Runs one kernel on the tiles that share it."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba.typed import List
 
-from rupta._arrays import Array
+from rupta._arrays import Array, Indices
+from rupta._interactions.stress_points import StressPoints
 from rupta._kernel import modes
 from rupta._kernel.access import aligned_zeros
-from rupta._kernel.compiling import compiled
 from rupta._kernel.kernel import Kernel
 from rupta._kernel.lanes import WIDTH
 from rupta._kernel.layout import Tile, extent
+from rupta._kernel.structs import words
+from rupta._kernel.sweep import sweep
+from rupta._kernel.views import PointsView, Sources, Task, view_of
 from rupta._state.state import State
 
-_NO_TENSIONS = np.zeros(0)
+_NO_POINTS = PointsView._make([None] * len(PointsView._fields))
 
 
 class Batch:
@@ -32,21 +35,35 @@ class Batch:
         first_offset: int,
         state: State,
         family_totals: Array,
+        points: StressPoints | None,
         threads: int,
     ) -> None:
-        self.kernel, self.tiles = kernel, tiles
+        self.kernel, self.tiles, self.points = kernel, tiles, points
         self._state, self._family_totals = state, family_totals
-        self._listed: Any = _list_of(tiles[0])
-        for tile in tiles[1:]:
-            _append(self._listed, tile)
-        self.offsets = first_offset + np.cumsum([0, *map(extent, tiles)])
+        starts = np.cumsum([0, *map(extent, tiles)])
+        self.offsets = first_offset + starts
         # The inputs, and for fans up to a vector of sums for each point.
         vectors = -(-(kernel.inputs + WIDTH) * max(map(extent, tiles)) // WIDTH) + 1
         self._scratch = aligned_zeros(min(threads, len(tiles)), vectors * WIDTH)
-        kept = kernel.inputs * sum(map(extent, tiles)) if kernel.can_break else 0
-        self._earlier, self._earlier_version = np.zeros(kept), -1
+        self._earlier = np.zeros(kernel.inputs * starts[-1] * kernel.can_break)
+        self._earlier_version, self._committed_at = -1, state.time
         self.tallies = np.zeros((len(tiles), 8))  # a cache line each
         self._booked = np.zeros(len(tiles))  # broken bonds that have left the tallies
+        previous = (self._earlier[kernel.inputs * first :] for first in starts)
+        views = map(view_of, tiles, self.offsets, self.tallies, previous)
+        self._views = np.array([*map(words, views)], np.int64)
+
+    @cached_property
+    def _sources(self) -> tuple[Indices, Sources]:
+        """The words, and the arrays that they point to. A stress law is compiled here."""
+        body, names = self._state.body, self.kernel.properties
+        properties = np.ones((len(body.owned), len(names)))  # as `scatter` is where there is none
+        for k, name in enumerate(names):
+            properties[:, k] = body.properties.get(name, 1.0)
+        points = self.points.view(self.kernel.watched) if self.points else _NO_POINTS
+        arrays = self._state.motion, self._family_totals, properties, self._scratch
+        sources = Sources(*arrays, self._scratch.shape[1], points)
+        return np.array(words(sources), np.int64), sources
 
     @property
     def drifted(self) -> bool:
@@ -55,63 +72,64 @@ class Batch:
 
     def sweep(self, buffer: Array, mode: int, amplify: float = 1.0) -> None:
         """Write the forces. An inspection marks the bonds that fail at `amplify` × stretch."""
-        self._run(self.kernel.sweep, buffer, mode, amplify)
+        # A criterion sees the points' history of a step ago, which after a jump is too long ago.
+        again = mode == modes.COMMIT and self.kernel.watched and not self.drifted
+        self._run(self.kernel.forces, buffer, mode, amplify)
+        if again:
+            self._run(self.kernel.forces, buffer, mode, amplify)
         if mode in (modes.COMMIT, modes.FROZEN):
             self._earlier_version = self._state.version
 
     def sum_shares(self, buffer: Array, mode: int) -> None:
         """The first pass of a state-based law."""
-        self._run(self.kernel.summing_sweep, buffer, mode)
+        self._run(self.kernel.totals, buffer, mode)
 
-    def sum_virials(self, buffer: Array) -> None:
-        self._run(self.kernel.virial_sweep, buffer, modes.FROZEN)
+    def sum_virials(self, buffer: Array, virials: Array) -> None:
+        """Bonds write to the buffer, and a stress law's points add to their row of `virials`."""
+        if self.points:
+            self._run(self.kernel.forces, buffer, modes.STRESSES, details=virials)
+        else:
+            self._run(self.kernel.virials, buffer, modes.FROZEN)
 
     def tensions(self, buffer: Array, k: int) -> Array:
         """Those of tile k, as (slots or twins, slot, direction, lane)."""
-        tensions = np.empty((2, len(self.tiles[k].slots[0].intact), 2, WIDTH))
-        self._run(self.kernel.sweep, buffer, modes.INSPECT, only=k, tensions=tensions.ravel())
+        tensions = np.zeros((2, len(self.tiles[k].slots[0].intact), 2, WIDTH))
+        self._run(self.kernel.forces, buffer, modes.INSPECT, only=k, details=tensions)
         return tensions
 
     def _run(
         self,
-        sweep: Any,
+        kernel: int,
         buffer: Array,
         mode: int,
         amplify: float = 1.0,
         only: int | None = None,
-        tensions: Array = _NO_TENSIONS,
+        details: Array | None = None,
     ) -> None:
-        taken = np.zeros(len(self.tiles), np.int64)
+        state, taken = self._state, np.zeros(len(self.tiles), np.int64)
         if only is not None:
             taken[:], taken[only] = 1, 0
-        sweep(
-            self._listed,
-            taken,
-            self.offsets,
-            self._state.motion,
-            self._state.elapsed,
-            self._family_totals,
-            self._scratch,
-            self._earlier,
-            self.drifted,
-            buffer,
-            self.tallies,
-            mode,
-            amplify,
-            tensions,
-        )
+        clock = state.elapsed, state.time, state.time - self._committed_at
+        output = buffer, buffer.shape[1], only is not None, details
+        task = np.array(words(Task(mode, *clock, self.drifted, amplify, *output)), np.int64)
+        sweep(kernel, self._views, self._sources[0], task, taken, len(self._scratch))
+        if mode == modes.COMMIT:
+            self._committed_at = state.time
 
     def remember(self) -> Callable[[], None]:
         """A function that undoes whatever the sweeps from now to its call do to the bonds."""
         slots = [one for tile in self.tiles for one in tile.slots]
         arrays: list[Any] = [x for one in slots for x in (one.intact, one.marked, one.history)]
         arrays += [self._earlier, self._family_totals, self.tallies]
-        copies, rest = [array.copy() for array in arrays], (self._booked, self._earlier_version)
+        copies = [array.copy() for array in arrays]
+        rest = self._booked, self._earlier_version, self._committed_at
+        undo_points = self.points.remember() if self.points else lambda: None
 
         def undo() -> None:
             for array, copy in zip(arrays, copies, strict=True):
                 array[...] = copy
-            self._booked, self._earlier_version = rest
+            self._booked, self._earlier_version, self._committed_at = rest
+            undo_points()
 
         return undo
 
@@ -125,16 +143,3 @@ class Batch:
         self._booked = self.broken()
         self.tallies[:] = 0
         return sums
-
-
-# numba would compile a list's Python methods anew in every process; these two are cached.
-@compiled
-def _list_of(tile: Tile) -> Any:
-    tiles = List()
-    tiles.append(tile)
-    return tiles
-
-
-@compiled
-def _append(tiles: Any, tile: Tile) -> None:
-    tiles.append(tile)

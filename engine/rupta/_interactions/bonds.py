@@ -1,6 +1,8 @@
 """The bonds on one time grid, as an interaction."""
 
+import copy
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from rupta._domain.halo import Halo
 from rupta._interactions.batch import Batch
 from rupta._interactions.interaction import Interaction
 from rupta._interactions.point_sums import PointSums, each_once
+from rupta._interactions.stress_points import StressPoints
+from rupta._interactions.timed_work import TimedWork
 from rupta._kernel import modes
 from rupta._kernel.layout import MARGIN
 from rupta._state.state import State
@@ -19,19 +23,32 @@ from rupta._state.state import State
 
 def by_time_grid(network: Network, state: State, threads: int) -> dict[int, "BondForces"]:
     numbers = state.body.union(np.unique(network.time_grid[state.body.owned]).tolist())
-    return {k: BondForces(network, k, state, threads) for k in sorted(numbers)}
+    stressed = {k: StressPoints(rule, state) for k, rule in network.rulebook.stress_rules.items()}
+    for rule in network.rulebook.rules:  # so that all ranks and all frames have the term
+        if rule.law.dissipated or getattr(rule.law, "secant_shear", None):
+            state.ledger.book(rule.kernel.dissipated_as, 0.0)
+    return {k: BondForces(network, k, state, stressed, threads) for k in sorted(numbers)}
 
 
 class BondForces(Interaction):
     """Its buffer holds each tile's forces, then those that the ghosts of other ranks send back.
 
-    `points` is the number of points on its time grid, in the whole body.
+    `points` is the number of points on its time grid, in the whole body. `stressed` has the points
+    of each material with a stress law, on any time grid.
     """
 
-    def __init__(self, network: Network, time_grid: int, state: State, threads: int) -> None:
+    def __init__(
+        self,
+        network: Network,
+        time_grid: int,
+        state: State,
+        stressed: dict[int, StressPoints],
+        threads: int,
+    ) -> None:
         super().__init__(state)
         body, self._members = state.body, network.time_grid == time_grid
-        self._springs = network.springs
+        self._springs, self.stressed = network.springs, stressed
+        self._timed, self._work = network.rulebook.reads("time"), cast(TimedWork | None, None)
         self.points = body.sum(int(np.count_nonzero(self._members & body.owned)))
         tiles = [one for p in network.patches if self._members[p.points[0]] for one in p.tiles]
         count, kernels = len(body.owned), dict.fromkeys(kernel for kernel, _ in tiles)
@@ -40,7 +57,10 @@ class BondForces(Interaction):
         size = 0
         for kernel in kernels:
             its = [tile for other, tile in tiles if other is kernel]
-            self.batches.append(Batch(kernel, its, size, state, self._family_totals, threads))
+            points = None if kernel.material is None else stressed[kernel.material]
+            self.batches.append(
+                Batch(kernel, its, size, state, self._family_totals, points, threads)
+            )
             size = int(self.batches[-1].offsets[-1])
 
         point_at = _point_at_each_place(self.batches, size)
@@ -52,7 +72,7 @@ class BondForces(Interaction):
         self._own = PointSums(point_at, each_once(point_at, body.owned), count)
         self._ghosts = PointSums(point_at, self._halo.ghosts, count)
         self._buffer = np.zeros((len(state.axes), len(point_at)))
-        self._received = self._buffer[:, size:].T
+        self._first_received = size
 
     def _evaluate(self, mode: int) -> None:
         if self._halo.active:
@@ -67,10 +87,20 @@ class BondForces(Interaction):
             # After a first pass that has moved the bonds on, the second must leave them alone.
             committed = batch.kernel.state_based and mode == modes.COMMIT
             batch.sweep(self._buffer, modes.FROZEN if committed else mode)
-        if self._halo.active:
-            self._received[:] = self._halo.from_ghosts(self._ghosts.sums(self._buffer))
+        self._receive(self._buffer)
         if mode in (modes.COMMIT, modes.TRIAL):
             self._state.ledger.evaluations += self.points
+        if self._work and mode == modes.COMMIT:
+            self._work.step(self._force(), self._state.displacement())
+
+    def _receive(self, buffer: Array) -> None:
+        if self._halo.active:
+            buffer[:, self._first_received :] = self._halo.from_ghosts(self._ghosts.sums(buffer)).T
+
+    def _force(self) -> Array:
+        force = np.zeros_like(self._state.body.position)
+        self.add_force(force)
+        return force
 
     def _sum_totals(self, mode: int) -> None:
         """Over all batches: an interface's criterion puts part of a family into another kernel."""
@@ -88,50 +118,87 @@ class BondForces(Interaction):
         self._own.add_to(force, self._buffer)
 
     def springs(self) -> Array:
-        """Those of all bonds on this time grid's points."""
-        return np.where(self._members, self._springs, 0.0)
+        """Those of all laws of bonds on this time grid's points, and those of its stress laws."""
+        springs = np.where(self._members, self._springs, 0.0)
+        if self.stressed:
+            buffer = np.zeros_like(self._buffer)
+            for batch in self.batches:
+                if batch.points:
+                    batch.sweep(buffer, modes.SPRINGS)
+            self._receive(buffer)
+            self._own.add_to(springs[:, None], buffer[:1])
+        return springs
+
+    def measure_stiffness(self) -> None:
+        """Bring that of the points of stress laws up to date."""
+        if self.stressed:
+            if self._halo.active:
+                self._halo.relay(self._state.displacement, self._state.put)
+            unused = np.empty_like(self._buffer)
+            for batch in self.batches:
+                if batch.points:
+                    batch.sweep(unused, modes.STIFFENING)
+
+    def book_timed_work(self, afresh: bool) -> None:
+        """At a stop. It starts `afresh` where the points were placed, and not moved by steps."""
+        if not self._timed:
+            return
+        self.refresh(modes.FROZEN)
+        energy = sum(self.inspect().values())
+        if afresh or not self._work:
+            self._work = TimedWork(energy, self._force(), self._state.displacement())
+        else:
+            self._state.ledger.book("external_work", self._work.take(energy))
 
     def book(self) -> None:
         ledger = self._state.ledger
         for batch in self.batches:
             tallies = batch.take_tallies()
             ledger.book("fracture_energy", float(tallies[modes.RELEASED]))
+            if tallies[modes.SPENT]:
+                ledger.book(batch.kernel.dissipated_as, float(tallies[modes.SPENT]))
             ledger.broken += int(tallies[modes.BROKEN])
+            if self._work:
+                self._work.lost(float(tallies[modes.RELEASED] + tallies[modes.SPENT]))
 
     def broken(self) -> float:
         """How many bonds it has lost, booked or not."""
         return float(sum(batch.broken().sum() for batch in self.batches))
 
     def energies(self) -> dict[str, float]:
-        strain, dissipated = self.inspect().tolist()
-        return {"strain_energy": strain, "fracture_energy": dissipated}
+        return self.inspect()
 
     def remember(self) -> Callable[[bool], None]:
         undos, version = [batch.remember() for batch in self.batches], self._version
+        work = copy.copy(self._work)
 
         def undo(bonds_broke: bool) -> None:
-            self._version = version
+            self._version, self._work = version, work
             for one in undos:
                 one()
 
         return undo
 
-    def inspect(self, amplify: float = 1.0) -> Array:
+    def inspect(self, amplify: float = 1.0) -> dict[str, float]:
         """The strain energy and the energy dissipated in intact bonds; it marks bonds as well."""
         self.refresh()
         self.book()
-        energies = np.zeros(2)
+        energies = {"strain_energy": 0.0, "fracture_energy": 0.0}
         for batch in self.batches:
             batch.sweep(self._buffer, modes.INSPECT, amplify)
-            energies += batch.tallies.sum(axis=0)[[modes.STRAIN_ENERGY, modes.DISSIPATED]]
+            tallies, term = batch.tallies.sum(axis=0).tolist(), batch.kernel.dissipated_as
+            energies["strain_energy"] += tallies[modes.STRAIN_ENERGY]
+            if tallies[modes.DISSIPATED]:
+                energies[term] = energies.get(term, 0.0) + tallies[modes.DISSIPATED]
         return energies
 
     def add_virials(self, virials: Array) -> None:
         """To a row for each point, which holds the upper triangle of its tensor."""
         self.refresh()
         buffer = np.zeros((virials.shape[1], self._buffer.shape[1]))
+        unused = np.empty_like(self._buffer) if self.stressed else buffer
         for batch in self.batches:
-            batch.sum_virials(buffer)
+            batch.sum_virials(unused if batch.points else buffer, virials)
         self._own.add_to(virials, buffer)
 
     def states(self, near: Mask | None) -> Iterator[BondStates]:

@@ -163,6 +163,13 @@ def add_to_one(builder: Any, count: int, data: Any, index: Any, values: Any) -> 
         builder.store(builder.fadd(builder.load(cell), across(builder, value)), cell)
 
 
+@instruction(lambda *_: types.float64)
+def call(builder: Any, count: int, function: Any, *arguments: Any) -> Any:
+    """The function at an address, which `compiling.specialise` has made for these arguments."""
+    signature = ir.FunctionType(ir.DoubleType(), [argument.type for argument in arguments])
+    return builder.call(builder.inttoptr(function, signature.as_pointer()), arguments)
+
+
 @instruction(lambda *_: types.boolean)
 def claim(builder: Any, count: int, flags: Any, index: Any) -> Any:
     """Raise a flag; of all the threads that try, this is true for one."""

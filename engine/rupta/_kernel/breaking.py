@@ -6,23 +6,17 @@
 from typing import Any
 
 from rupta._kernel.blanks import (
+    DISSIPATES_APART,
     STATE_BASED,
     SUMMING,
-    criterion_breaks,
     dissipated,
     energy,
     force,
-    law_breaks,
     released,
 )
 from rupta._kernel.lanes import above, fma, keep, sum_lanes, zeros
-from rupta._kernel.modes import BROKEN, DISSIPATED, RELEASED, STRAIN_ENERGY
+from rupta._kernel.modes import BROKEN, DISSIPATED, RELEASED, SPENT, STRAIN_ENERGY
 from rupta._kernel.views import SlotsView
-
-
-def fails(bond: Any) -> Any:
-    """A criterion sees the energy of a bond by itself, without its family's total."""
-    return law_breaks(*bond) | criterion_breaks(energy(zeros(1), *bond), *bond)
 
 
 def break_bonds(
@@ -34,6 +28,8 @@ def break_bonds(
     """
     slots.intact[slot] ^= failing
     tally[RELEASED] += _lost(failing, before, ends, (bond[0] - before[0]) * bond[1])
+    if DISSIPATES_APART:
+        tally[SPENT] += sum_lanes(keep(failing, (ends[0] + ends[2]) * dissipated(*before)))
     for weight in (ends[0], ends[2]):
         tally[BROKEN] += sum_lanes(keep(failing & above(weight, 0.0), zeros(1) + 1.0))
     if SUMMING:
@@ -61,7 +57,9 @@ def _lost(failing: int, bond: Any, ends: Any, gained: Any) -> float:
 
 def _lost_by_one(bond: Any, family_total: Any, gained: Any) -> Any:
     held, pull = released(family_total, *bond), force(family_total, *bond)
-    return held + dissipated(*bond) + pull * gained * 0.5
+    if not DISSIPATES_APART:
+        held = held + dissipated(*bond)
+    return held + pull * gained * 0.5
 
 
 def tally_energies(tally: Any, intact: int, bond: Any, ends: Any) -> None:

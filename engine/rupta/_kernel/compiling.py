@@ -20,6 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _STABLE_PACKAGES = ("numba", "numpy", "scipy")
 _STANDARD_LIBRARY = Path(types.__file__).parent
 _specialised: dict[str, Any] = {}
+#: Templates allocate nothing, so they can do without reference counts in the hot loop.
+_BARE = {"error_model": "numpy", "_nrt": False}
 
 
 def compiled(function: Function, *, reorder_sums: bool = False) -> Function:
@@ -44,31 +46,48 @@ def _jitted(function: Function, **options: Any) -> Function:
 
 
 def specialise(
-    modules: list[types.ModuleType], entry: str, names: dict[str, Any], identity: Any
-) -> Any:
+    modules: list[types.ModuleType],
+    entry: str,
+    arguments: tuple[Any, ...],
+    names: dict[str, Any],
+    identity: Any,
+) -> int:
     """Compile a copy of some modules' functions, in one namespace where `names` replace globals.
 
+    It returns the address of `entry`, which takes these types of `arguments` and gives a float.
     `identity` is what `names` were made from; it decides whether the cache may be used.
     """
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    folder = Path(__file__).parent
+    sources = [
+        path.read_bytes() for path in [*sorted(folder.glob("*.py")), folder.parent / "tensors.py"]
+    ]
     digest = hashlib.sha256(b"".join([*sources, *_frozen(identity, (), set())])).hexdigest()[:16]
-    if digest in _specialised:
-        return _specialised[digest]
+    if digest not in _specialised:
+        function = _copies(modules, entry, names, digest)
+        signature = numba.float64(*arguments)
+        try:
+            made = numba.cfunc(signature, cache=True, **_BARE)(function)
+        except RuntimeError:  # as in `_jitted`
+            made = numba.cfunc(signature, **_BARE)(function)
+        _specialised[digest] = made
+    return int(_specialised[digest].address)
+
+
+def _copies(modules: list[types.ModuleType], entry: str, names: dict[str, Any], digest: str) -> Any:
     namespace = {name: value for one in modules for name, value in vars(one).items()} | names
     for name, value in list(namespace.items()):
         if isinstance(value, types.FunctionType) and sys.modules[value.__module__] in modules:
             copy = types.FunctionType(value.__code__, namespace)
             copy.__qualname__ = f"{name}_{digest}"
-            namespace[name] = threaded(copy) if name == entry else _Helper(copy)
-    return _specialised.setdefault(digest, namespace[entry])
+            namespace[name] = copy if name == entry else _Helper(copy)
+    return namespace[entry]
 
 
 class _Helper(CPUDispatcher):  # type: ignore[misc]
     """An inlined function. numba would compile it anew for each constant that it is given."""
 
     def __init__(self, function: Any) -> None:
-        # Helpers allocate nothing, so they can do without reference counts in the hot loop.
-        options = {"nopython": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
+        options = {"nopython": True, "forceinline": True, **_BARE}
         unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
         super().__init__(function, targetoptions=options | unwrapped)
 

@@ -55,6 +55,11 @@ class Binding:
         for name, parameter in inspect.signature(function, follow_wrapped=False).parameters.items():
             if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.POSITIONAL_ONLY):
                 raise InputError(f"{place(function)} must list its parameters without `*`")
+            if name == "time_step" and name not in names:
+                raise InputError(
+                    f"{place(function)} cannot name `time_step`, which only `update` gets; let "
+                    "that keep what is needed, such as a rate, in `history`"
+                )
             if name not in names:
                 cause = unknown("parameter", name, filter(None, names))
                 raise InputError(f"{place(function)} has an {cause}; `constants` can add more")

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from rupta._kernel.access import gather, load, load_one
-from rupta._kernel.blanks import DIMENSION, INPUTS
+from rupta._kernel.blanks import DIMENSION, INPUTS, PROPERTIES
 from rupta._kernel.lanes import WIDTH, above, dot, fma, select, sqrt, take
 from rupta._kernel.layout import VECTOR
 from rupta._kernel.views import TileView
@@ -37,6 +37,10 @@ def ends_of(tile: TileView, fan: bool, block: int, slot: int, local: Any) -> Any
         return load_one(local, owner * INPUTS, 1, INPUTS), far
     extent, partner = tile.extent, partner_of(tile, block, slot)
     return load(local, owner, extent, INPUTS), load(local, partner, extent, INPUTS)
+
+
+def properties_in(inputs: Any) -> Any:
+    return take(inputs, INPUTS - PROPERTIES, PROPERTIES)
 
 
 def reference_of(tile: TileView, fan: bool, block: int, slot: int) -> Any:

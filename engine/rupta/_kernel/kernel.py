@@ -1,134 +1,146 @@
-"""Puts a law's and a criterion's formulas into the loop."""
+"""Puts a law's and a criterion's formulas into a loop."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import attrs
+from numba.core import types
 
-from rupta._contracts.material import Criterion, Law
+from rupta._contracts.material import Criterion, Law, dissipation_term
 from rupta._contracts.model import Model
+from rupta._contracts.stress_law import StressLaw
 from rupta._errors import InputError
-from rupta._kernel import breaking, geometry, loop, views
+from rupta._kernel import breaking, family, geometry, judging, loop, stress_loop, tile
+from rupta._kernel.binding import Bound, point_variables, ways_to_name, zero
 from rupta._kernel.compiling import specialise
-from rupta._kernel.formulas import MASK, Binding
+from rupta._kernel.formulas import Binding
 from rupta._kernel.layout import FIRST_CONSTANT
-
-_RESERVED = ("stretch", "length", "total", "energy")
-
-
-def _zero() -> float:
-    return 0.0
+from rupta._kernel.structs import pointer_to
+from rupta._kernel.views import Sources, Task, TileView
 
 
 @attrs.frozen
 class Kernel:
-    """All that is compiled in. Materials that differ only in their numbers share one kernel."""
+    """All that is compiled in. Materials that differ only in their numbers share one kernel.
+
+    That of a stress law holds the criterion alone, and is for the points of one `material`.
+    """
 
     dimension: int
     reacts: bool
-    history: tuple[str, ...]
+    history: tuple[str, ...]  # the law's, then the criterion's
+    law_history: int
     constants: int
     unread: tuple[int, ...]  # the constants that no formula names, by their columns
     state_based: bool
+    dissipated_as: str
     formulas: tuple[tuple[str, Binding], ...]
+    of_law: frozenset[str]  # as in `Bound`
+    of_criterion: frozenset[str]
+    properties: tuple[str, ...]  # those of the points that it reads, `scatter` first
+    watched: tuple[str, ...]  # the variables of a stress law that the criterion names
+    scatters: frozenset[str]
+    material: int | None = None
 
     @classmethod
     def of(
         cls,
         model: Model,
         law: Law,
-        law_constants: list[str],
         criterion: Criterion | None,
-        criterion_constants: list[str],
+        constants: tuple[list[str], list[str]],
+        properties: Sequence[str],
+        scattered: bool,
     ) -> "Kernel":
-        """The constants are given by name, in the order of their columns: the law's first."""
-        history = law.history
-        if isinstance(history, str):
-            raise InputError(f"`history` must be a tuple of names, such as ({history!r},)", "law")
-        for names in ([*history, *law_constants], [*history, *criterion_constants]):
-            for name in names:
-                if name in _RESERVED or names.count(name) > 1:
-                    raise InputError(f"the name '{name}' is taken; rename the constant", "law")
-        state_based = law.share is not None
-        reacts = model.formulation == "dual-horizon"
-        if state_based and not reacts:
+        """The law's `constants` and the criterion's are named in the order of their columns."""
+        reacts, state_based = model.formulation == "dual-horizon", law.share is not None
+        if (state_based or isinstance(law, StressLaw)) and not reacts:
             raise InputError('a state-based law needs model.formulation = "dual-horizon"', "law")
-
-        # The order in which the loop passes its quantities; None hides one from a formula.
-        alone = ["stretch", "length", *history, *law_constants]
-        with_total = ["total" if state_based else None, *alone]
-        visible = [None if name in criterion_constants else name for name in law_constants]
-        judging = ["energy", "stretch", "length", *history, *visible, *criterion_constants]
-
-        def bind(
-            owner: object, name: str, names: list[Any], results: int = 1, default: Any = None
-        ) -> Binding:
-            function = getattr(owner, name, None) or default
-            if function is None:
-                raise InputError(f"{type(owner).__name__} lacks the formula `{name}`")
-            return Binding.of(function, names, results)
-
-        formulas = {
-            "force": bind(law, "force", with_total),
-            "energy": bind(law, "energy", with_total),
-            "released": bind(law, "released", with_total, default=getattr(law, "energy", None)),
-            "share": bind(law, "share", alone, default=_zero),
-            "dissipated": bind(law, "dissipated", alone, default=_zero),
-            "law_breaks": bind(law, "breaks", alone, MASK, _zero),
-            "criterion_breaks": bind(
-                criterion, "breaks", judging, MASK, None if criterion else _zero
-            ),
-        }
-        if history:
-            formulas["update"] = bind(law, "update", alone, len(history))
-        constants = [*law_constants, *criterion_constants]
-        read = {name for one in formulas.values() for name in one.parameters}
-        unread = tuple(k for k, name in enumerate(constants, FIRST_CONSTANT) if name not in read)
-        bound = tuple(formulas.items())
-        return cls(model.dimension, reacts, history, len(constants), unread, state_based, bound)
+        # First all is offered, and then only what the formulas have taken.
+        offered, variables = [*dict.fromkeys(["scatter", *properties])], point_variables(law)
+        bound = Bound(law, criterion, constants, offered, variables)
+        scatters = bound.scatters() if scattered else frozenset()
+        read = bound.of_law | bound.of_criterion
+        watched = [name for name in variables if name in read]
+        read = read - {*watched} | ({"scatter"} if scatters else set())
+        used = [name for name in offered if read & {*ways_to_name(name)}]
+        bound = Bound(law, criterion, constants, used, watched)
+        columns = [*constants[0], *constants[1]]
+        named = {name for one in bound.formulas.values() for name in one.parameters}
+        return cls(
+            dimension=model.dimension,
+            reacts=reacts,
+            history=(*bound.law_history, *bound.criterion_history),
+            law_history=len(bound.law_history),
+            constants=len(columns),
+            unread=tuple(k for k, name in enumerate(columns, FIRST_CONSTANT) if name not in named),
+            state_based=state_based,
+            dissipated_as=dissipation_term(law),
+            formulas=tuple(bound.formulas.items()),
+            of_law=frozenset(bound.of_law),
+            of_criterion=frozenset(bound.of_criterion),
+            properties=tuple(used),
+            watched=tuple(watched),
+            scatters=scatters,
+        )
 
     @property
     def inputs(self) -> int:
         """How many numbers the loop reads of each point."""
-        return self.dimension + self.state_based
+        return self.dimension + self.state_based + len(self.properties)
 
     @property
     def can_break(self) -> bool:
         formulas = dict(self.formulas)
-        return any(formulas[f"{by}_breaks"].function is not _zero for by in ("law", "criterion"))
+        return any(formulas[f"{by}_breaks"].function is not zero for by in ("law", "criterion"))
 
     def call(self, formula: str, *quantities: float) -> Any:
         """Run a formula for one bond in plain Python, on the quantities that the loop passes."""
         binding = dict(self.formulas)[formula]
         return binding.function(*(quantities[k] for k in binding.picks))
 
+    # The addresses of its copies of `tile.sweep_tile`.
+
     @cached_property
-    def sweep(self) -> Any:
+    def forces(self) -> int:
         return self._specialised(self.dimension)
 
     @cached_property
-    def summing_sweep(self) -> Any:
+    def totals(self) -> int:
         """The first pass of a state-based law."""
         return self._specialised(1, SUMMING=True)
 
     @cached_property
-    def virial_sweep(self) -> Any:
-        return self._specialised(self.dimension * (self.dimension + 1) // 2, VIRIAL=True)
+    def virials(self) -> int:
+        return self._specialised(family.distinct(self.dimension, 2), VIRIAL=True)
 
-    def _specialised(self, outputs: int, **switches: bool) -> Any:
+    def _specialised(self, outputs: int, **switches: bool) -> int:
+        dimension, stressed = self.dimension, self.material is not None
         settings = {
-            "DIMENSION": self.dimension,
+            "DIMENSION": dimension,
             "HISTORY": len(self.history),
+            "LAW_HISTORY": self.law_history,
+            "CRITERION_HISTORY": len(self.history) - self.law_history,
             "CONSTANTS": self.constants,
             "COLUMNS": FIRST_CONSTANT + self.constants,
             "INPUTS": self.inputs,
             "OUTPUTS": outputs,
+            "PROPERTIES": len(self.properties),
+            "WATCHED": len(self.watched),
             "REACTS": self.reacts,
+            "CAN_BREAK": self.can_break,
             "STATE_BASED": self.state_based,
+            "DISSIPATES_APART": self.dissipated_as != "fracture_energy" and not stressed,
+            **{f"SCATTERS_{what}": True for what in sorted(self.scatters)},
+            **(family.sizes(dimension) if stressed else loop.desk_size(len(self.properties))),
             **switches,
         }
         formulas = {name: binding.vectorised() for name, binding in self.formulas}
-        formulas.setdefault("update", formulas["share"])  # never called, but it must have a type
+        for name in ("update", "criterion_update"):  # if never called, they must still have a type
+            formulas.setdefault(name, Binding.of(zero, []).vectorised())
         bindings = [(name, bound.function, bound.picks) for name, bound in self.formulas]
+        modules = [tile, geometry, judging, *([stress_loop] if stressed else [breaking, loop])]
+        arguments = (*map(pointer_to, (TileView, Sources, Task)), types.int64)
         identity = [*settings.items(), *bindings]
-        return specialise([views, geometry, breaking, loop], "sweep", settings | formulas, identity)
+        return specialise(modules, "sweep_tile", arguments, settings | formulas, identity)

@@ -4,9 +4,11 @@ Arithmetic broadcasts one quantity over many, as a number scales a vector. Masks
 one bit per lane.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterable
-from itertools import combinations_with_replacement
+from functools import reduce
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 from llvmlite import ir
@@ -140,10 +142,47 @@ def dot(builder: Any, count: int, left: Any, right: Any) -> Any:
     return [total]
 
 
-@instruction(lambda vector: Lanes(vector.count * (vector.count + 1) // 2))
-def outer_square(builder: Any, count: int, vector: Any) -> Any:
-    """The upper triangle of a vector's outer product with itself, row by row."""
-    return [builder.fmul(*pair) for pair in combinations_with_replacement(vector, 2)]
+@instruction(
+    lambda vector, degree: Lanes(
+        math.comb(vector.count + degree.literal_value - 1, degree.literal_value)
+    )
+)
+def products(builder: Any, count: int, vector: Any, degree: Any) -> Any:
+    """The distinct products of so many components. Those of two are a tensor's upper triangle."""
+    factors = combinations_with_replacement(vector, degree.constant)
+    return [reduce(builder.fmul, some) for some in factors]
+
+
+@instruction(lambda left, right, *_: Lanes(left.count * right.count))
+def add_outer(builder: Any, count: int, left: Any, right: Any, sums: Any) -> Any:
+    """`sums` plus the outer product of two vectors, row by row."""
+    terms = zip(product(left, right), sums, strict=True)
+    return [_call(builder, "fmuladd", *pair, before) for pair, before in terms]
+
+
+@instruction(lambda _, vector, sums: sums)
+def add_applied(builder: Any, count: int, tensor: Any, vector: Any, sums: Any) -> Any:
+    """`sums` plus a tensor, given row by row, times a vector."""
+    for entry, (row, column) in zip(tensor, product(range(count), vector), strict=True):
+        sums[row] = _call(builder, "fmuladd", entry, column, sums[row])
+    return sums
+
+
+def _extreme(comparison: str) -> Any:
+    @instruction(_like)
+    def choose(builder: Any, count: int, left: Any, right: Any) -> Any:
+        pairs = zip(left, right, strict=True)
+        return [builder.select(builder.fcmp_ordered(comparison, *two), *two) for two in pairs]
+
+    return choose
+
+
+smaller, larger = _extreme("<"), _extreme(">")
+
+
+@instruction(lambda *several: Lanes(sum(one.count for one in several)))
+def joined(builder: Any, count: int, *several: Any) -> Any:
+    return [vector for one in several for vector in one]
 
 
 @instruction(counted)
@@ -154,6 +193,8 @@ def zeros(builder: Any, count: int, _count: Any) -> Any:
 @instruction(counted)
 def take(builder: Any, count: int, values: Any, first: Any, _count: Any) -> Any:
     """`count` of the quantities, from `first` on."""
+    if isinstance(first, ir.Constant):  # beyond the end only in a branch that is never taken
+        return [*values[first.constant :], *[VECTOR(None)] * count][:count]
     stack = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, values, VECTOR))
     indices = (builder.add(first, first.type(k)) for k in range(count))
     return [builder.load(builder.gep(stack, [INDEX(0), index])) for index in indices]
@@ -193,6 +234,12 @@ def across(builder: Any, value: Any) -> Any:
         low, high = (shuffle(builder, value, value, range(k, k + half)) for k in (0, half))
         value = builder.fadd(low, high)
     return builder.extract_element(value, INDEX(0))
+
+
+@instruction(_like)
+def spread_sums(builder: Any, count: int, values: Any) -> Any:
+    """Each quantity's sum over the lanes, in all lanes."""
+    return [splat(builder, across(builder, value)) for value in values]
 
 
 @instruction(lambda *_: types.float64)

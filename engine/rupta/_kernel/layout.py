@@ -33,7 +33,7 @@ WEIGHT, BACK_WEIGHT, BREAKABLE, FIRST_CONSTANT = range(4)
 BOTH_WEIGHTS, VECTOR, LENGTHS = 2 * WIDTH, 3 * WIDTH, 3 * WIDTH + 3
 #: Unused local numbers at both ends, so that a lane without a bond still reads valid memory.
 MARGIN = WIDTH
-#: In slots. The loop takes no more at a time.
+#: In slots. The loop for laws of bonds takes no more at a time.
 LONGEST_BLOCK = 32
 
 

@@ -1,21 +1,14 @@
-"""The loop over bonds: a template, compiled once for each set of formulas (see `kernel.py`).
+"""The loop for laws of bonds: a template, compiled once for each set of formulas (see `kernel.py`).
 
 A few dozen slots at a time are measured, then evaluated, then added to their ends. Each of these
 loops is short enough for the processor to work on several slots at once, which one long loop is
 not. They hand their results on through the `desk`, which stays in the nearest cache.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from numba import prange
-
-from rupta._arrays import Array, Indices
 from rupta._kernel.access import (
-    AHEAD,
     add_to_one,
-    address,
-    claim,
     load,
     load_columns,
     load_one,
@@ -28,37 +21,51 @@ from rupta._kernel.access import (
 from rupta._kernel.blanks import (
     COLUMNS,
     CONSTANTS,
+    CRITERION_HISTORY,
+    DESK,
     DIMENSION,
     HISTORY,
-    INPUTS,
+    LAW_HISTORY,
     OUTPUTS,
+    PER_SLOT,
+    PROPERTIES,
     REACTS,
+    SCATTERS_LAW,
     STATE_BASED,
     SUMMING,
     VIRIAL,
     force,
+    law_breaks,
     share,
     update,
 )
-from rupta._kernel.breaking import break_bonds, fails, finish_breaks, tally_energies
+from rupta._kernel.breaking import break_bonds, finish_breaks, tally_energies
 from rupta._kernel.geometry import (
     deformed,
     ends_of,
     line_of,
     partner_of,
+    properties_in,
     reference_of,
     stretch_at,
     stretch_by_lengths,
     stretch_by_series,
+)
+from rupta._kernel.judging import (
+    circumstances,
+    criterion_fails,
+    scatter_in,
+    with_criterions_history,
 )
 from rupta._kernel.lanes import (
     WIDTH,
     above,
     dot,
     fma,
+    joined,
     keep,
     negative,
-    outer_square,
+    products,
     select,
     sqrt,
     take,
@@ -71,130 +78,35 @@ from rupta._kernel.layout import (
     FIRST_CONSTANT,
     LENGTHS,
     LONGEST_BLOCK,
-    MARGIN,
     WEIGHT,
-    Tile,
 )
-from rupta._kernel.modes import COMMIT, FROZEN, INSPECT, TRIAL
-from rupta._kernel.views import SlotsView, TileView, view_of
+from rupta._kernel.modes import COMMIT, INSPECT, TRIAL
+from rupta._kernel.views import PointsView, SlotsView, Task, TileView
 
 # What the desk holds of a slot: |y|² − L² and |y|, which a fan turns into the stretch and 1/|y|; L;
-# the totals at both ends; the factors of what both ends get; and the present vector y.
+# the totals at both ends; the factors of what both ends get; the present vector y; and the
+# properties of both ends.
 _GROWTH = _STRETCH = 0
 _PRESENT = _INVERSE = 1
 _LENGTH, _NEAR_TOTAL, _FAR_TOTAL, _ON_PARTNER, _ON_OWNER, _CURRENT = range(2, 8)
-_PER_SLOT = _CURRENT + 3
-_DESK = LONGEST_BLOCK * _PER_SLOT
+_PROPERTIES = _CURRENT + 3
 #: In numbers: a whole count of lines, whether they are 4 or 5 vectors long.
 _LINES_AHEAD = 60 * WIDTH
 
 
-class Task(NamedTuple):
-    may_break: int  # as a mask
-    mode: int
-    amplify: float
-    tally: Any
-    previous: Any  # the tile's `local` at the evaluation before this
-    drifted: bool
-    records_tensions: bool
-    tensions: Any
+def desk_size(properties: int) -> dict[str, int]:
+    per_slot = _PROPERTIES + 2 * properties
+    return {"PER_SLOT": per_slot, "DESK": LONGEST_BLOCK * per_slot}
 
 
-def sweep(
-    tiles: list[Tile],
-    taken: Indices,
-    offsets: Indices,
-    motion: Array,
-    elapsed: float,
-    totals: Array,
-    scratch: Array,
-    earlier: Array,
-    drifted: bool,
-    output: Array,
-    tallies: Array,
-    mode: int,
-    amplify: float,
-    tensions: Array,
+def sweep_blocks(
+    tile: TileView, fan: bool, local: Any, output: Any, task: Task, points: PointsView
 ) -> None:
-    """Evaluate the tiles that are not `taken`, on one thread for each row of `scratch`.
-
-    A thread works through its own tiles, then helps the one before it from the far end.
-    `earlier`, unless it is empty, keeps each tile's displacements from one evaluation to the next,
-    and `drifted` says that the points have come from there in a step.
-    """
-    count, threads = len(tiles), len(scratch)
-    for thread in prange(threads):
-        first, last = np.int64(thread) * count // threads, np.int64(thread + 1) * count // threads
-        for turn in range(count):
-            k = first + turn if first + turn < last else (last - 1 - turn) % count
-            if taken[k] or not claim(taken, k):
-                continue
-            tile, remembers = tiles[k], len(earlier) > 0
-            local = address(scratch, np.int64(thread) * scratch.shape[1])
-            previous = address(earlier, INPUTS * (offsets[k] - offsets[0]))
-            state = (address(tile.points), address(motion), elapsed, address(totals))
-            sums = (address(output, offsets[k]), output.shape[1])
-            task = (mode, amplify, address(tallies, k * tallies.shape[1]), previous, drifted)
-            wanted = (len(tensions) > 0, address(tensions))
-            _sweep_tile(view_of(tile), state, local, sums, task + wanted)
-            if remembers and not (SUMMING or VIRIAL) and mode in (COMMIT, FROZEN):
-                _copy(local, previous, INPUTS * (offsets[k + 1] - offsets[k]))
-
-
-def _sweep_tile(tile: TileView, state: Any, local: Any, output: Any, members: Any) -> None:
-    """`local` gets the points' inputs: side by side for fans, and one after the other for rows."""
-    extent, (sums, stride) = tile.extent, output
-    task = Task(255 * (members[0] == COMMIT), *members)
-    if tile.fan:
-        _prepare(state, extent, local, INPUTS, 1)
-        first = -(-INPUTS * extent // WIDTH) * WIDTH  # of the records of the sums
-        _clear(local, first, padded(OUTPUTS) * extent)
-        _sweep_blocks(tile, True, local, (address(local, first), 0), task)
-        for k in range(extent):
-            for quantity in range(OUTPUTS):
-                sums[quantity * stride + k] = local[first + k * padded(OUTPUTS) + quantity]
-    else:
-        for axis in range(INPUTS):
-            store(local, axis * extent, 0, zeros(1))
-            store(local, (axis + 1) * extent - MARGIN, 0, zeros(1))
-        _prepare(state, extent, local, 1, extent)
-        for quantity in range(OUTPUTS):
-            _clear(sums, quantity * stride, extent)
-        _sweep_blocks(tile, False, local, output, task)
-
-
-def _prepare(state: Any, extent: int, local: Any, per_point: int, per_input: int) -> None:
-    points, motion, elapsed, totals = state
-    for k in range(MARGIN, extent - MARGIN):
-        point = points[k - MARGIN]
-        if k + AHEAD < extent - MARGIN:
-            prefetch(motion, 2 * DIMENSION * points[k + AHEAD - MARGIN] + DIMENSION)
-        for axis in range(DIMENSION):
-            anchor = 2 * DIMENSION * point + axis
-            displacement = motion[anchor] + motion[anchor + DIMENSION] * elapsed
-            local[k * per_point + axis * per_input] = displacement
-        if STATE_BASED:
-            local[k * per_point + DIMENSION * per_input] = totals[point]
-
-
-def _clear(values: Any, first: int, count: int) -> None:
-    for k in range(first, first + count):
-        values[k] = 0.0
-
-
-def _copy(source: Any, target: Any, count: int) -> None:
-    """`count` is at least WIDTH, so the last eight may overlap those before them."""
-    for k in range(0, count, WIDTH):
-        first = min(k, count - WIDTH)
-        store(target, first, 0, load(source, first, 0, 1))
-
-
-def _sweep_blocks(tile: TileView, fan: bool, local: Any, output: Any, task: Task) -> None:
     """Take a block of rows at a time, or as many fans as the desk holds.
 
     `fan` is `tile.fan` as a constant, so that the optimiser makes a copy of all below for each.
     """
-    desk, first, blocks = on_stack(_DESK), 0, tile.blocks
+    desk, first, blocks = on_stack(DESK), 0, tile.blocks
     while first < blocks:
         start, last = tile.start[first], first + 1
         while fan and last < blocks and tile.start[last + 1] - start <= LONGEST_BLOCK:
@@ -207,10 +119,10 @@ def _sweep_blocks(tile: TileView, fan: bool, local: Any, output: Any, task: Task
                 # The usual case has a loop to itself, so that the rest takes none of its registers.
                 if task.mode != INSPECT:
                     while slot < end and _evaluate(place, slots, slot, desk, at, task, True):
-                        slot, at = slot + 1, at + _PER_SLOT * WIDTH
+                        slot, at = slot + 1, at + PER_SLOT * WIDTH
                 if slot < end:
                     _evaluate(place, slots, slot, desk, at, task, False)
-                    slot, at = slot + 1, at + _PER_SLOT * WIDTH
+                    slot, at = slot + 1, at + PER_SLOT * WIDTH
         _add_to_ends(tile, fan, first, last, desk, output)
         first = last
 
@@ -247,8 +159,10 @@ def _measure(tile: TileView, fan: bool, first: int, last: int, local: Any, desk:
             if STATE_BASED:
                 _put(desk, at, _NEAR_TOTAL, take(near, DIMENSION, 1))
                 _put(desk, at, _FAR_TOTAL, take(far, DIMENSION, 1))
-            at += _PER_SLOT * WIDTH
-    for each in range(0, at if fan else 0, _PER_SLOT * WIDTH):
+            if PROPERTIES > 0:
+                _put(desk, at, _PROPERTIES, joined(properties_in(near), properties_in(far)))
+            at += PER_SLOT * WIDTH
+    for each in range(0, at if fan else 0, PER_SLOT * WIDTH):
         lengths = _get(desk, each, _LENGTH), _get(desk, each, _PRESENT)
         stretch, inverse = stretch_by_lengths(_get(desk, each, _GROWTH), *lengths)
         _put(desk, each, _STRETCH, stretch)
@@ -288,30 +202,43 @@ def _evaluate(
     near_total = far_total = zeros(1)
     if STATE_BASED:
         near_total, far_total = _get(desk, at, _NEAR_TOTAL), _get(desk, at, _FAR_TOTAL)
-    constants = take(columns, FIRST_CONSTANT, CONSTANTS)
+    near = load(desk, at + _PROPERTIES * WIDTH, WIDTH, PROPERTIES)
+    far = load(desk, at + (_PROPERTIES + PROPERTIES) * WIDTH, WIDTH, PROPERTIES)
+    constants = joined(take(columns, FIRST_CONSTANT, CONSTANTS), circumstances(task, near, far))
+    felt, ends = stretch, (weight, near_total, back_weight, far_total)
+    if SCATTERS_LAW:  # the bond's curve of force against stretch is magnified as a whole
+        scatter = scatter_in(constants)
+        felt, both_weights = stretch / scatter, both_weights * scatter
+        weight, back_weight = weight * scatter, back_weight * scatter
+        ends = (weight * scatter, near_total, back_weight * scatter, far_total)
 
     history = history_before = load(slots.history, slot * HISTORY * WIDTH, WIDTH, HISTORY)
     if HISTORY > 0 and task.mode <= TRIAL:
-        history = select(intact, update(stretch, length, history, constants), history)
-    bond = before = (stretch, length, history, constants)
-    ends = (weight, near_total, back_weight, far_total)
+        if LAW_HISTORY > 0:
+            moved = take(update(felt, length, history, constants), 0, LAW_HISTORY)
+            moved = take(joined(moved, take(history, LAW_HISTORY, CRITERION_HISTORY)), 0, HISTORY)
+            history = select(intact, moved, history)
+        history = with_criterions_history(intact, (stretch, length, history, constants))
+    bond = before = (felt, length, history, constants)
 
-    failing = intact & task.may_break & fails(bond)
+    failing = intact & 255 * (task.mode == COMMIT) & _fails(stretch, bond)
     if failing:
         if usual:
             return False
         failing &= above(take(columns, BREAKABLE, 1), 0.0)
         if task.drifted:
-            earlier = stretch_at(tile, fan, block, slot, task.previous)
+            earlier = stretch_at(tile, fan, block, slot, tile.previous)
+            if SCATTERS_LAW:
+                earlier = earlier / scatter_in(constants)
             before = (earlier, length, history_before, constants)
-        break_bonds(slots, slot, failing, bond, before, ends, task.tally)
+        break_bonds(slots, slot, failing, bond, before, ends, tile.tally)
         intact ^= failing
     if HISTORY > 0 and task.mode == COMMIT:
         store(slots.history, slot * HISTORY * WIDTH, WIDTH, history)
     if STATE_BASED and not SUMMING and slots.marked[slot] & ~intact:
         if usual:
             return False
-        finish_breaks(slots, slot, bond, ends, task.tally)
+        finish_breaks(slots, slot, bond, ends, tile.tally)
 
     if SUMMING:
         part = share(*bond)
@@ -329,14 +256,20 @@ def _evaluate(
     factor = (forth + back) * inverse if STATE_BASED else both_weights * pull
     _hand_on(desk, at, _ON_OWNER, keep(intact, factor), fan)
     if task.mode == INSPECT and not usual:
-        tally_energies(task.tally, intact, bond, ends)
-        nearly = intact & fails((stretch * task.amplify, length, history, constants))
+        tally_energies(tile.tally, intact, bond, ends)
+        further = (felt * task.amplify, length, history, constants)
+        nearly = intact & _fails(stretch * task.amplify, further)
         slots.marked[slot] = nearly & above(take(columns, BREAKABLE, 1), 0.0)
         if task.records_tensions:
             first = 2 * (side * slots.size + slot) * WIDTH
-            store(task.tensions, first, 0, forth)
-            store(task.tensions, first + WIDTH, 0, back)
+            store(task.details, first, 0, forth)
+            store(task.details, first + WIDTH, 0, back)
     return True
+
+
+def _fails(stretch: Any, bond: Any) -> Any:
+    """`bond` is as the law sees it, and `stretch` is the true one."""
+    return law_breaks(*bond) | criterion_fails((stretch, bond[1], bond[2], bond[3]))
 
 
 def _hand_on(desk: Any, at: int, what: int, factor: Any, fan: bool) -> None:
@@ -351,7 +284,7 @@ def _add_to_ends(tile: TileView, fan: bool, first: int, last: int, desk: Any, ou
         so_far = zeros(OUTPUTS)
         for slot in range(tile.start[block], tile.start[block + 1]):
             current = load(desk, at + _CURRENT * WIDTH, WIDTH, DIMENSION)
-            times = take(outer_square(current), 0, OUTPUTS) if VIRIAL else take(current, 0, OUTPUTS)
+            times = take(products(current, 2), 0, OUTPUTS) if VIRIAL else take(current, 0, OUTPUTS)
             if SUMMING:
                 times = zeros(OUTPUTS) + 1.0
             on_owner = _get(desk, at, _ON_OWNER)
@@ -363,7 +296,7 @@ def _add_to_ends(tile: TileView, fan: bool, first: int, last: int, desk: Any, ou
                 partner = partner_of(tile, block, slot)
                 before = load(sums, partner, stride, OUTPUTS)
                 store(sums, partner, stride, fma(on_partner, times, before))
-            at += _PER_SLOT * WIDTH
+            at += PER_SLOT * WIDTH
         owner = tile.owner[block]
         if fan:
             add_to_one(sums, owner * padded(OUTPUTS), so_far)

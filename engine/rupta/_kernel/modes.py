@@ -5,6 +5,10 @@ COMMIT = 0  # history moves on and bonds break
 TRIAL = 1  # history moves on but is not kept
 FROZEN = 2  # history stays, and no bond breaks
 INSPECT = 3  # as FROZEN, but it also sums energies, marks bonds and may record tensions
+# These are for a stress law, change nothing, and give no force.
+STRESSES = 4  # each point's virial
+STIFFENING = 5  # how much stiffer each point is than at rest
+SPRINGS = 6  # the springs on each point, from that
 
-# A tile's tallies.
-RELEASED, STRAIN_ENERGY, DISSIPATED, BROKEN = range(4)
+#: A tile's tallies. `DISSIPATED` is what the history shows, and `SPENT` what it no longer does.
+RELEASED, STRAIN_ENERGY, DISSIPATED, BROKEN, SPENT = range(5)

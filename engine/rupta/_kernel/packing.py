@@ -24,6 +24,8 @@ from rupta._kernel.layout import (
 
 #: With fewer bonds than this, a point's fan costs more than a row slot for each of them.
 _FEWEST_IN_FAN = 4
+#: A whole family goes into a fan if more than this fraction of its bonds would have a slot each.
+_MOST_LOOSE = 0.25
 _LOTS = np.random.default_rng(0).integers(2**62, size=WIDTH) * 2 + 1
 
 
@@ -38,6 +40,7 @@ class Unpacked(NamedTuple):
     table: Array  # the columns of each kind, then those of the twins
     twin: Indices  # per kind: the row of the table for its reverse, or −1
     history: int  # how many variables a bond has
+    whole_families: bool  # whether all of a point's bonds must lie in one block
 
 
 class _RowSlots(NamedTuple):
@@ -56,12 +59,20 @@ def pack(bonds: Unpacked, like: Indices | None) -> list[Tile]:
     """
     if like is None:
         return [_fans(bonds)]
-    loose, found = _find_rows(bonds.owner, bonds.partner, bonds.kind, like)
+    loose, found = _find_rows(bonds.owner, bonds.partner, bonds.kind, like, _FEWEST_IN_FAN)
+    if bonds.whole_families and loose.any():
+        fraction = np.bincount(bonds.owner, loose) / np.bincount(bonds.owner).clip(1)
+        loose = fraction[bonds.owner] > _MOST_LOOSE
+        if not loose.all():
+            rest = _only(bonds, ~loose)
+            found = _find_rows(rest.owner, rest.partner, rest.kind, like, len(loose) + 1)[1]
     tiles = [] if loose.all() else [_rows(bonds, like, _some(found, np.flatnonzero(found.present)))]
-    if loose.any():
-        some = {name: getattr(bonds, name)[loose] for name in ("owner", "partner", "kind")}
-        tiles.append(_fans(bonds._replace(**some)))
-    return tiles
+    return [*tiles, _fans(_only(bonds, loose))] if loose.any() else tiles
+
+
+def _only(bonds: Unpacked, chosen: Mask) -> Unpacked:
+    owner, partner, kind = (x[chosen] for x in (bonds.owner, bonds.partner, bonds.kind))
+    return bonds._replace(owner=owner, partner=partner, kind=kind)
 
 
 def _rows(bonds: Unpacked, like: Indices, rows: _RowSlots) -> Tile:
@@ -70,7 +81,7 @@ def _rows(bonds: Unpacked, like: Indices, rows: _RowSlots) -> Tile:
     line, example = _distinct(rows.code[order])
     lines = _lines(bonds, like, _some(rows, order[example]))
     slots = _slots(lines.ravel(), np.zeros((0, 2), np.int64), rows.present[order], bonds.history)
-    owner, start = _blocks(rows.owner[order])
+    owner, start = _blocks(rows.owner[order], bonds.whole_families)
     entries = _shared(start, (rows.partner - rows.owner)[order], line * np.int32(lines.shape[1]))
     twins = _no_slots(bonds.history)
     return Tile(False, bonds.points, np.zeros(0), owner, start, *entries, (slots, twins))
@@ -108,7 +119,16 @@ def _fans(bonds: Unpacked) -> Tile:
         twins = _slots(*_columns(bonds.table, rows[1]), bits[1], bonds.history)
     position = np.pad(position, ((MARGIN, MARGIN), (0, 0))).ravel()
     both, none = (slots, twins or _no_slots(bonds.history)), np.zeros(0, np.int32)
-    return Tile(True, points, position, *_blocks(owner), none, partner.copy(), none, both)
+    return Tile(
+        True,
+        points,
+        position,
+        *_blocks(owner, bonds.whole_families),
+        none,
+        partner.copy(),
+        none,
+        both,
+    )
 
 
 def _slots(constants: Array, places: Indices, present: Bits, history: int) -> Slots:
@@ -122,10 +142,11 @@ def _no_slots(history: int) -> Slots:
     return _slots(np.zeros(0), np.zeros((0, 2), np.int64), np.zeros(0, np.uint8), history)
 
 
-def _blocks(owner: Indices) -> tuple[Indices, Indices]:
+def _blocks(owner: Indices, unlimited: bool) -> tuple[Indices, Indices]:
     """From each slot's owner, each block's owner and first slot."""
     slot, new = np.arange(len(owner)), np.append(True, owner[1:] != owner[:-1])
-    first = np.flatnonzero((slot - np.maximum.accumulate(slot * new)) % LONGEST_BLOCK == 0)
+    within = slot - np.maximum.accumulate(slot * new)
+    first = np.flatnonzero(new if unlimited else within % LONGEST_BLOCK == 0)
     return owner[first], np.append(first, len(owner)).astype(np.int32)
 
 
@@ -173,7 +194,7 @@ def _distinct(code: Indices) -> tuple[Indices, Indices]:
 
 @compiled
 def _find_rows(
-    owner: Indices, partner: Indices, kind: Indices, like: Indices
+    owner: Indices, partner: Indices, kind: Indices, like: Indices, fewest: int
 ) -> tuple[Mask, _RowSlots]:
     """Collect the bonds of each block that are alike by first partner, and leave some loose.
 
@@ -190,7 +211,7 @@ def _find_rows(
     for bond in range(count):
         sort = like[kind[bond]]
         if sort < 0:
-            slot_of[bond], alone[owner[bond]] = -1, _FEWEST_IN_FAN
+            slot_of[bond], alone[owner[bond]] = -1, fewest
             continue
         if owner[bond] >= block_owner + WIDTH:
             block_owner, block_start = owner[bond], slots
@@ -214,7 +235,7 @@ def _find_rows(
         loose[bond] = slot_of[bond] < 0 or filled[slot_of[bond]] == 1
         alone[owner[bond]] += loose[bond]
     for bond in range(count):
-        loose[bond] &= alone[owner[bond]] >= _FEWEST_IN_FAN
+        loose[bond] &= alone[owner[bond]] >= fewest
         if loose[bond] and slot_of[bond] >= 0:
             present[slot_of[bond]] = 0
     return loose, _RowSlots(block, first, kinds, code, present[:slots])

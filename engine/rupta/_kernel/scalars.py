@@ -10,6 +10,7 @@ from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import types
 
 from rupta._errors import InputError
@@ -20,17 +21,32 @@ _ADVICE = "A formula may use numbers, `if`, `math` and functions that do the sam
 
 def compile_scalar(function: Callable[..., Any], results: int, truth: bool) -> Any:
     """numba's compiled form of a formula that returns so many numbers, or a `truth` value."""
-    arguments = (types.float64,) * function.__code__.co_argcount
-    known: dict[Any, Any] = {}
+    scalar = compile_formula(function, (types.float64,) * function.__code__.co_argcount)
+    _check_results(function, scalar.signature.return_type, results, truth)
+    return scalar
+
+
+class _Known(dict[Any, Any]):
+    """What compiled code has got for functions and modules so far, and what else to replace."""
+
+    stand_in: Callable[[Any], Any] | None = None
+
+
+def compile_formula(
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    stand_in: Callable[[Any], Any] | None = None,
+) -> Any:
+    """`stand_in` returns what is to replace a global value that the formula reads, or None."""
+    known = _Known()
+    known.stand_in = stand_in
     dispatcher = _compilable(function, (), known)
     try:
         with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
             dispatcher.compile(arguments)
     except Exception as error:  # numba raises many kinds for code that it cannot take
         raise InputError(_short_report(function, error, known)) from None
-    scalar = dispatcher.overloads[arguments]
-    _check_results(function, scalar.signature.return_type, results, truth)
-    return scalar
+    return dispatcher.overloads[arguments]
 
 
 def place(function: Any) -> str:
@@ -38,13 +54,18 @@ def place(function: Any) -> str:
     return f"{code.co_filename}, line {code.co_firstlineno}: the formula `{function.__name__}`"
 
 
-def _compilable(value: Any, used: tuple[str, ...], known: dict[Any, Any]) -> Any:
+def _compilable(value: Any, used: tuple[str, ...], known: _Known) -> Any:
     """What compiled code gets for a value, of which it reads the attributes in `used`.
 
     A helper is compiled anew even if it is jitted already, as its own cache may be stale.
     """
     value = getattr(value, "py_func", value)
-    if not isinstance(value, FunctionType | ModuleType | type) or is_stable(value):
+    if known.stand_in and (replaced := known.stand_in(value)) is not None:
+        return replaced
+    holds_replaced = known.stand_in and (value is np or value is np.linalg)
+    if not isinstance(value, FunctionType | ModuleType | type):
+        return value
+    if is_stable(value) and not holds_replaced:
         return value
     if isinstance(value, FunctionType):
         return known.get(value) or _jitted(value, known)
@@ -59,7 +80,7 @@ def _compilable(value: Any, used: tuple[str, ...], known: dict[Any, Any]) -> Any
     return known[value, used]
 
 
-def _jitted(function: FunctionType, known: dict[Any, Any]) -> Any:
+def _jitted(function: FunctionType, known: _Known) -> Any:
     code, namespace = function.__code__, dict(function.__globals__)
     cells = [CellType(cell.cell_contents) for cell in function.__closure__ or ()]
     copy = FunctionType(code, namespace, None, function.__defaults__, tuple(cells))

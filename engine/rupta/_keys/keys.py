@@ -151,6 +151,8 @@ class Reader:
                 return None
             options = [option for option in options if option not in words] or options
             fitting = [option for option in options if (option is str) == isinstance(value, str)]
+            if options[0] is float and isinstance(value, list | tuple | np.ndarray):
+                fitting = [option for option in options if get_origin(option) in (tuple, list)]
             return self._convert((fitting or options)[0], value, rules, path)
         if origin is Literal:
             if not isinstance(value, str | int) or value not in arguments:
@@ -230,6 +232,8 @@ class Reader:
             for name, inner in added_tables(value).items():
                 self.read(type(inner), inner, {}, join_keys(path, name))
             return value
+        if (shorthand := getattr(expected, "_shorthand", None)) and not isinstance(value, Mapping):
+            value = {"type": shorthand[0], shorthand[1]: value}
         if issubclass(expected, Plugin) and isinstance(value, str):
             value = {"type": value}
         if not isinstance(value, Mapping):
@@ -270,7 +274,8 @@ class Reader:
             raise InputError(f"missing key (one of: {', '.join(sorted(classes))})", "type")
         if not isinstance(name, str) or name not in classes:
             remedy = "a plugin of your own needs --plugin FILE, or installing"
-            raise InputError(f"{unknown('type', name, classes)}; {remedy}", "type")
+            # An unknown type is more often a plugin that is not loaded than a slip of the pen.
+            raise InputError(f"{unknown('type', name, classes, 0.7)}; {remedy}", "type")
         if inspect.isabstract(classes[name]):
             missing = ", ".join(sorted(vars(classes[name])["__abstractmethods__"]))
             raise InputError(f"the class of the plugin '{name}' must define {missing}", "type")

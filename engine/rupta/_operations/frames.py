@@ -59,7 +59,7 @@ class FrameWriter(Operation):
         self._check(simulation, totals)
         if body.count > self._points_stored:
             self._write_constants(simulation)
-        names = [*_CONSTANTS, *_TOTALS, *_GROUPS_AND_DIMENSIONS, *totals]
+        names = [*_CONSTANTS, *body.properties, *_TOTALS, *_GROUPS_AND_DIMENSIONS, *totals]
 
         def write(name: str, unit: str, axes: int, values: Array) -> None:
             shape = (len(body.owned), *(body.model.dimension,) * axes)
@@ -91,8 +91,11 @@ class FrameWriter(Operation):
         damage = simulation.network.damage(precracks_only=True)
         if stored:  # a point that has been replaced has no bonds left to tell
             damage[:stored] = store.read("initial_damage")[:stored]
-        for name, unit in _CONSTANTS.items():
-            column = damage if name == "initial_damage" else getattr(body, name)
+        for name in body.properties.keys() & {*_CONSTANTS, *_TOTALS, *_GROUPS_AND_DIMENSIONS}:
+            raise InputError(f"a result has a '{name}' of its own; rename it", f"properties.{name}")
+        columns = {"initial_damage": damage, **body.properties}
+        for name, unit in (_CONSTANTS | dict.fromkeys(body.properties, "1")).items():
+            column = columns[name] if name in columns else getattr(body, name)
             store.declare(name, {"point": body.count}, column.shape[1:], unit)
             store.write_points(name, None, body, column)
         if stored:
@@ -104,10 +107,10 @@ class FrameWriter(Operation):
 
 
 def _named_fields(simulation: Simulation) -> dict[str, Field]:
-    """A field is stored under the name of its type."""
+    """By the name that each is stored under."""
     fields: dict[str, Field] = {}
     for field in simulation.case.output.fields:
-        name = type_name(field, origin_of(simulation.case).registry)
+        name = field.name_in_result() or type_name(field, origin_of(simulation.case).registry)
         if fields.setdefault(name, field) != field:
             cause = f"'{name}' is listed twice with different keys, and has only one array"
             raise InputError(f"{cause}; register the second under another name", "output.fields")

@@ -14,6 +14,7 @@ from rupta._stepping.simulation import Simulation
 from rupta._stepping.timing import TOLERANCE
 from rupta._store.checkpoint import Checkpoint
 from rupta._store.store import Store
+from rupta._system import changing_operations
 
 
 class Probes(Operation):
@@ -47,9 +48,9 @@ class _Sampler:
         self.name, self._group = name, f"probes/{name}"
         self._probe, self._system, self._store = probe, simulation.system, store
         self._every = probe.every or simulation.timing.sampling
-        # Samples are taken where all time grids meet; new points can make that more often.
-        setting, frames = simulation.setting, simulation.setting.frames
-        cycles = math.inf if setting.points_change else frames.end / simulation.timing.cycle
+        # Samples are taken where all time grids meet, which can come to be more often.
+        frames, changing = simulation.setting.frames, changing_operations(simulation.case)
+        cycles = math.inf if changing else frames.end / simulation.timing.cycle
         self._most = math.ceil(min(frames.end / self._every, cycles + frames.count)) + 2
         self._last: dict[str, Array] = {}
         self._unwritten: list[dict[str, Array]] = []

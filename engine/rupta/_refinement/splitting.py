@@ -30,7 +30,7 @@ def refined(old: Simulation, split: Split) -> Simulation:
     settle(new, split.parent, force[ancestor] * fraction[:, None])
     new.loads.take_up_state()
     new.evaluate(FROZEN)
-    new.come_to_stop()
+    new.come_to_stop(afresh=True)
     new.state.ledger.book("refinement_energy", _energy(new) - energy)
     return new
 
@@ -45,7 +45,8 @@ def with_children(body: Domain, split: Split) -> Domain:
         columns[name][body.count :] = getattr(split, name)
     columns["owned"][split.parent], columns["number"] = False, np.arange(len(ancestor))
     sets = {name: marks[ancestor] for name, marks in body.sets.items()}
-    return attrs.evolve(body, **columns, sets=sets, count=len(ancestor))
+    properties = {name: values[ancestor] for name, values in body.properties.items()}
+    return attrs.evolve(body, **columns, sets=sets, properties=properties, count=len(ancestor))
 
 
 def _energy(simulation: Simulation) -> float:

@@ -38,7 +38,7 @@ class Variables:
             if self._started and (values is None or list(values.shape[1:]) != shape):
                 raise InputError(f"the checkpoint has no variable '{one.name}' of this shape")
             whole = values is not None and rows is None
-            arrays[one] = saved[one.name] if whole else np.full((count, *shape), float(one.start))
+            arrays[one] = saved[one.name] if whole else np.full((count, *shape), one.start, float)
             if values is not None and rows is not None:
                 arrays[one][rows[rows >= 0]] = values[rows >= 0]
         if arrays:

@@ -53,6 +53,8 @@ def build(setting: Setting, snapshot: Snapshot) -> Simulation:
         simulation = Simulation(setting, state, network, *parts, added=added)
     if snapshot.started:
         simulation.evaluate(FROZEN)
+        for bonds in simulation.bonds.values():
+            bonds.book_timed_work(afresh=True)
     else:
         simulation.take_up_state()
     return simulation

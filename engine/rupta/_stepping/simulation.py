@@ -23,6 +23,9 @@ from rupta._kernel.modes import COMMIT
 from rupta._state.state import State
 from rupta._stepping.timing import TOLERANCE, Frames, choose_timing
 
+#: As a fraction of an increment: too short for any material to flow, and for two times to differ.
+_INSTANT = TOLERANCE / 100
+
 
 @attrs.frozen
 class Setting:
@@ -63,9 +66,15 @@ class Simulation:
         self.network, self.bonds, self.loads = network, bonds, loads
         self.internal: list[Interaction] = [*bonds.values(), *added]
         self.interactions: list[Interaction] = [*self.internal, loads]
-        sizes = {number: one.points for number, one in bonds.items()}
-        self.points = sum(sizes.values())  #: that are alive, in the whole body
+        self.points = sum(one.points for one in bonds.values())  #: alive, in the whole body
+        self.stressed = [*next(iter(bonds.values())).stressed.values()]
+        self._added, self._stop = added, math.inf
+        self._measure_stiffness()
+        self._choose_steps()
+        self.system = setting.attach(self)
 
+    def _choose_steps(self) -> None:
+        bonds, loads, added, state = self.bonds, self.loads, self._added, self.state
         springs = {one: one.springs() for one in (*bonds.values(), loads, *added)}
         self.springs: Array = sum(springs.values(), np.zeros(len(state.mass)))
         critical = self.critical_steps()
@@ -73,15 +82,30 @@ class Simulation:
         def limit(points: Mask) -> float:
             return float(self.body.smallest(critical.min(where=points, initial=np.inf)))
 
-        limits = {number: limit(network.time_grid == number) for number in bonds}
+        limits = {number: limit(self.network.time_grid == number) for number in bonds}
         asked = {one.key: (one.step, limit(springs[one] > 0)) for one in added if one.step}
-        self.timing = choose_timing(self.case.integrator, limits, sizes, asked, setting.frames)
+        sizes = {number: one.points for number, one in bonds.items()}
+        stiffened = bool(self.stressed) and state.time > 0
+        frames = self.setting.frames
+        self.timing = choose_timing(self.case.integrator, limits, sizes, asked, frames, stiffened)
         steps = [self.timing.steps[number] for number in bonds]
         steps += [*(one.step or self.timing.finest for one in added), self.timing.finest]
         #: One for each of `interactions`.
         self.groups = [*map(Group, self.interactions, steps, range(len(steps)))]
-        self._stop = math.inf
-        self.system = setting.attach(self)
+
+    def follow_stiffness(self) -> None:
+        """Choose the steps anew if any point of a stress law has got stiffer, or softer again."""
+        if self._measure_stiffness():
+            self._choose_steps()
+
+    def _measure_stiffness(self) -> bool:
+        before = [one.stiffness.copy() for one in self.stressed]
+        for bonds in self.bonds.values():
+            bonds.measure_stiffness()
+        for one in self.stressed:
+            one.refuse_collapse(self.state)
+        pairs = zip(self.stressed, before, strict=True)
+        return bool(before) and self.body.sum(any((a.stiffness != b).any() for a, b in pairs)) > 0
 
     def critical_steps(self) -> Array:
         limited = self.body.owned & (self.springs > 0)
@@ -121,6 +145,9 @@ class Simulation:
         durations = [timing.cycle] * math.floor(span / timing.cycle + TOLERANCE)
         if (rest := span - len(durations) * timing.cycle) > timing.slack:
             durations.append(rest)
+        if not (state.time or self.case.integrator.inertial) and self._depends_on_rate():
+            # What is applied at t = 0 is a jump, and no ramp over the first increment.
+            durations[:1] = [_INSTANT * durations[0], (1 - _INSTANT) * durations[0]]
         for duration in durations:
             self.case.integrator.advance(self.system, duration)
             state.ledger.steps += math.ceil(duration / timing.finest - TOLERANCE)
@@ -137,19 +164,27 @@ class Simulation:
         self.evaluate()
         self.come_to_stop()
 
-    def come_to_stop(self) -> None:
-        """Where all time grids meet: impose the prescribed velocities, and book what happened."""
+    def _depends_on_rate(self) -> bool:
+        return self.network.rulebook.reads("time_step")
+
+    def come_to_stop(self, afresh: bool = False) -> None:
+        """Where all time grids meet: impose the prescribed velocities, and book what happened.
+
+        It goes on `afresh` from a state that was set, and not reached by steps.
+        """
         if self.case.integrator.inertial:
             self.loads.impose(0.0)
         for one in self.interactions:
             one.book()
+        for bonds in self.bonds.values():
+            bonds.book_timed_work(afresh)
 
     def take_up_state(self) -> None:
         """Go on from displacements and velocities that were set, and not reached by steps."""
         if not self.case.integrator.inertial and self.body.sum(bool(self.state.velocity.any())):
             raise InputError("an initial velocity needs an integrator with inertia", "loads")
         self.loads.take_up_state()
-        self.come_to_stop()
+        self.come_to_stop(afresh=True)
 
     # Looking.
 

@@ -41,21 +41,35 @@ def choose_timing(
     sizes: Mapping[int, int],
     asked: Mapping[str, tuple[float, float]],
     frames: "Frames",
+    stiffened: bool = False,
 ) -> Timing:
     """From each time grid's critical step and number of points.
 
-    `asked` has, by the key of its table, the step that a plugin wants and its critical step.
+    `asked` has, by the key of its table, the step that a plugin wants and its critical step. Where
+    a material may have `stiffened` during the run, a step that is too long is only warned of.
     """
     every = frames.every
     wanted = "sizes" in inspect.signature(integrator.time_steps).parameters
     with located("integrator"):
         given = integrator.time_steps(limits, every, **({"sizes": sizes} if wanted else {}))
         steps = {number: float(step) for number, step in given.items()}
-        _refuse_unstable(integrator, steps, limits)
+        try:
+            _refuse_unstable(integrator, steps, limits)
+        except InputError:
+            if not stiffened:
+                raise
+            warn(
+                "the material has got so stiff that the given step may be unstable; leave `step` "
+                "and `steps` out, and the step follows it",
+                "integrator",
+            )
     finest = synchronous = min(steps.values())
     if integrator.asynchronous:
         synchronous = min(Integrator.time_steps(integrator, limits, every).values())
-    own = [_own_step(integrator, key, step, limit) for key, (step, limit) in asked.items()]
+    own = [
+        _own_step(integrator, key, step, math.inf if stiffened else limit)
+        for key, (step, limit) in asked.items()
+    ]
     cycle = _cycle([*steps.values(), *own], every)
     sampling = every / _SAMPLES_PER_FRAME if integrator.inertial else finest
     return Timing(limits, steps, finest, synchronous, cycle, sampling)

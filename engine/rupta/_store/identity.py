@@ -8,7 +8,7 @@ import numpy as np
 
 from rupta._case.case import Case, origin_of
 from rupta._case.files import as_data
-from rupta._contracts.material import Law
+from rupta._contracts.material import Law, history_of
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, join_keys, raise_all
 from rupta._store.result import Result
@@ -26,12 +26,16 @@ def of_case(case: Case) -> dict[str, Any]:
     data = as_data(case, origin_of(case).registry, to_compare=True)
     # Parts set the order of the points, and loads that of the sums.
     orders = {name: list(getattr(case, name)) for name in ("parts", "loads")}
-    # A checkpoint keeps the bonds' variables in this order.
+    # A checkpoint keeps the variables of laws and criteria in this order.
     histories = {
-        f"{table}.{name}.law.history": list(one.law.history)
+        f"{table}.{name}.{key}.history": list(names)
         for table in ("materials", "interfaces")
         for name, one in getattr(case, table).items()
-        if isinstance(one.law, Law) and one.law.history
+        for key, names in (
+            ("law", one.law.history if isinstance(one.law, Law) else ()),
+            ("fracture", history_of(one.fracture)),
+        )
+        if names
     }
     return dict(json.loads(json.dumps(dict(_flattened(data, "")) | orders | histories)))
 
@@ -70,6 +74,7 @@ def of_body(body: Domain) -> dict[str, list[float]]:
         "volumes": body.volume,
         "horizons": body.horizon,
         "densities": body.density,
+        **{f"property '{name}'": values for name, values in body.properties.items()},
         **{f"set '{name}'": members for name, members in body.sets.items()},
     }
     here = [[(weight * x).sum(), (weight * abs(x)).sum()] for x in columns.values()]

@@ -2,7 +2,7 @@
 
 import lzma
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -48,8 +48,9 @@ def read_cloud(
     model: rupta.Model,
     instances: tuple[str, ...] = (),
     as_written: bool = False,
+    properties: Mapping[str, str] | None = None,
 ) -> Cloud:
-    """Without the `form`, the suffix tells."""
+    """Without the `form`, the suffix tells. `properties` has the SI unit of each to read."""
     suffix = path.suffix.lower()
     if not path.is_file():
         raise rupta.InputError(f"no such file: {path}")
@@ -60,12 +61,15 @@ def read_cloud(
     form = form or next((name for name in _SUFFIXES if suffix in _SUFFIXES[name]), "meshio")
     if instances and form != "abaqus":
         raise rupta.InputError(f"only Abaqus files have instances, and {path} is none", "instances")
+    if properties and form not in ("table", "vtk", "vtu"):
+        cause = "they are read from tables and VTK files; convert the mesh, or use [properties]"
+        raise rupta.InputError(cause, "properties")
     if form == "table":
-        cloud = read_points(path, model, unit, as_written)
+        cloud = read_points(path, model, unit, as_written, properties or {})
     else:
         reader = partial(_abaqus.read, instances=instances) if instances else _READERS[form]
         if form in ("vtk", "vtu"):
-            reader = partial(_READERS[form], keep_ghosts=as_written)
+            reader = partial(_READERS[form], keep_ghosts=as_written, wanted=(*(properties or ()),))
         with np.errstate(all="ignore"):  # what is not finite is refused by name
             metres = rupta.to_number(f"1 {unit}", "m")
             cloud = to_cloud(path, _read(path, form, reader), model, metres, as_written)

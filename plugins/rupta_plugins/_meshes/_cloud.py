@@ -21,6 +21,7 @@ class Cloud:
     sets: dict[str, rupta.Mask]
     length: rupta.Array | None = None
     solid: rupta.Solid | None = None
+    properties: dict[str, rupta.Array] = attrs.Factory(dict)
 
 
 def flattened(path: Path, position: rupta.Array, model: rupta.Model) -> rupta.Array:

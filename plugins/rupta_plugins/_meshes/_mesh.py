@@ -44,7 +44,7 @@ class Placement(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Mesh:
-    """`labels` has the file's number for each element; `volume` and `horizon` follow it.
+    """`labels` has the file's number for each element, and the other columns follow it.
 
     `pieces` are the rows of whatever the user would miss if it gave no point, by what to call it.
     `unread` has the dimension of elements of an unknown kind, and the error if they are needed.
@@ -60,6 +60,7 @@ class Mesh:
     placements: list[Placement] = attrs.Factory(list)
     pieces: Mapping[str, rupta.Indices] = attrs.Factory(dict)
     unread: list[tuple[int, str]] = attrs.Factory(list)
+    properties: dict[str, rupta.Array] = attrs.Factory(dict)
 
 
 class Numbering:

@@ -49,7 +49,10 @@ def to_cloud(path: Path, mesh: Mesh, model: rupta.Model, metres: float, as_writt
         None if mesh.horizon is None else positive(mesh.horizon[rows] * metres, "horizon", where)
     )
     sets = {name: mask[rows] for name, mask in _sets(mesh, solids).items()}
-    return Cloud(position, positive(volume, "volume", where), horizon, sets, length, solid)
+    properties = {name: values[rows] for name, values in mesh.properties.items()}
+    return Cloud(
+        position, positive(volume, "volume", where), horizon, sets, length, solid, properties
+    )
 
 
 def _placed(mesh: Mesh, as_written: bool) -> Mesh:

@@ -1,6 +1,7 @@
 """Point tables, among them Peridigm's and PeriLab's, and their node-set files."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,10 @@ _PERIDIGM = ("x", "y", "z", "block", "volume")
 _ROW_NUMBERS = ("", "id", "index", "global_id", "node", "point")
 
 
-def read_points(path: Path, model: rupta.Model, unit: str, as_written: bool) -> Cloud:
+def read_points(
+    path: Path, model: rupta.Model, unit: str, as_written: bool, wanted: Mapping[str, str]
+) -> Cloud:
+    """`wanted` has the SI unit of each further column to read."""
     table = read_table(path)
     if table.headings:
         found = {
@@ -39,7 +43,15 @@ def read_points(path: Path, model: rupta.Model, unit: str, as_written: bool) -> 
             f"{path} has {table.width} columns and no header; add a first line that names them, "
             f"such as 'x y z volume' (without one they must be '{' '.join(_PERIDIGM)}')"
         )
-    _check_headings(path, table.headings, columns, model)
+    further = {}
+    for name, its_unit in wanted.items():
+        if (column := table.find(name.lower(), unit=its_unit)) is None:
+            known = ", ".join(map(repr, table.headings)) or "no header"
+            raise rupta.InputError(
+                f"{path} has no such column (it has {known})", f"properties.{name}"
+            )
+        further[name] = column
+    _check_headings(path, table.headings, further | columns, model)
     lengths = {name: column for name, column in columns.items() if name != "block"}
     bare = [name for name, k in lengths.items() if not table.unit(k, _UNITS[_COLUMNS[name][1]])]
     if not unit and 0 < len(bare) < len(lengths):
@@ -72,7 +84,9 @@ def read_points(path: Path, model: rupta.Model, unit: str, as_written: bool) -> 
     volume = positive(read("volume"), "volume", where)
     horizon = positive(read("horizon"), "horizon", where) if "horizon" in columns else None
     position = flattened(path, position, model)
-    return Cloud(position if as_written else snapped(position), volume, horizon, sets)
+    properties = {name: table.numbers(column, wanted[name]) for name, column in further.items()}
+    position = position if as_written else snapped(position)
+    return Cloud(position, volume, horizon, sets, properties=properties)
 
 
 def _check_headings(

@@ -43,16 +43,18 @@ _GHOST_FIELDS = ("vtkghosttype", "vtkghostlevels")
 _GHOST_CELL, _GHOST_POINT = 1 | 8 | 32, 1 | 2
 
 
-def read_legacy(path: Path, keep_ghosts: bool) -> Mesh:
-    return _mesh(path, [legacy_piece(path)], keep_ghosts)
+def read_legacy(path: Path, keep_ghosts: bool, wanted: tuple[str, ...]) -> Mesh:
+    return _mesh(path, [legacy_piece(path)], keep_ghosts, wanted)
 
 
-def read_xml(path: Path, keep_ghosts: bool) -> Mesh:
-    pieces = xml_pieces(path, ("volume", "horizon", *BLOCK_FIELDS, *_GHOST_FIELDS))
-    return _mesh(path, list(pieces), keep_ghosts)
+def read_xml(path: Path, keep_ghosts: bool, wanted: tuple[str, ...]) -> Mesh:
+    pieces = xml_pieces(
+        path, ("volume", "horizon", *BLOCK_FIELDS, *_GHOST_FIELDS, *map(str.lower, wanted))
+    )
+    return _mesh(path, list(pieces), keep_ghosts, wanted)
 
 
-def _mesh(path: Path, pieces: list[Piece], keep_ghosts: bool) -> Mesh:
+def _mesh(path: Path, pieces: list[Piece], keep_ghosts: bool, wanted: tuple[str, ...]) -> Mesh:
     for piece in pieces:
         announced = len(piece.offsets) - 1, piece.offsets[-1]
         if announced != (len(piece.types), len(piece.connectivity)):
@@ -78,6 +80,11 @@ def _mesh(path: Path, pieces: list[Piece], keep_ghosts: bool) -> Mesh:
             f"{path}: ignoring the point field 'horizon', since each cell becomes a point; "
             "ParaView's Point Data to Cell Data converts it"
         )
+    properties = {}
+    for name in wanted:
+        if (values := _field(path, pieces, name.lower())) is None:
+            raise rupta.InputError(f"{path} has no such field on its cells", f"properties.{name}")
+        properties[name] = values
     return Mesh(
         np.concatenate([piece.points for piece in pieces]).astype(float),
         groups,
@@ -86,6 +93,7 @@ def _mesh(path: Path, pieces: list[Piece], keep_ghosts: bool) -> Mesh:
         volume=_field(path, pieces, "volume"),
         horizon=horizon,
         unread=unread,
+        properties=properties,
     )
 
 

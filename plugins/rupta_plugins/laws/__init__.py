@@ -2,11 +2,26 @@
 
 import rupta
 from rupta_plugins.laws._cohesive import Cohesive
+from rupta_plugins.laws._johnson_cook import JohnsonCook
 from rupta_plugins.laws._linear_solid import LinearSolid
 from rupta_plugins.laws._micro_elastic import MicroElastic
+from rupta_plugins.laws._mises import Mises
+from rupta_plugins.laws._neo_hookean import NeoHookean
+from rupta_plugins.laws._orthotropic import Orthotropic
 from rupta_plugins.laws._softening import Softening
+from rupta_plugins.laws._viscoelastic import Viscoelastic
 
-__all__ = ["Cohesive", "LinearSolid", "MicroElastic", "Softening"]
+__all__ = [
+    "Cohesive",
+    "JohnsonCook",
+    "LinearSolid",
+    "MicroElastic",
+    "Mises",
+    "NeoHookean",
+    "Orthotropic",
+    "Softening",
+    "Viscoelastic",
+]
 
 
 @rupta.hookimpl
@@ -16,4 +31,9 @@ def rupta_laws() -> dict[str, type]:
         "softening": Softening,
         "cohesive": Cohesive,
         "linear-solid": LinearSolid,
+        "neo-hookean": NeoHookean,
+        "orthotropic": Orthotropic,
+        "mises": Mises,
+        "johnson-cook": JohnsonCook,
+        "viscoelastic": Viscoelastic,
     }

@@ -6,6 +6,7 @@ import rupta
 from rupta import Array
 from rupta_plugins.corrections import Calibrated
 from rupta_plugins.corrections._calibrated import weighted_volume
+from rupta_plugins.laws._neo_hookean import require_compressible
 
 
 @attrs.frozen
@@ -20,12 +21,7 @@ class LinearSolid(rupta.Law):
     poissons_ratio: float = rupta.key("Poisson's ratio, below 0.5", above=-1)
 
     def __attrs_post_init__(self) -> None:
-        if self.poissons_ratio >= 0.5:
-            raise rupta.InputError(
-                "must be below 0.5, where the bulk modulus is infinite; for a nearly "
-                "incompressible solid try 0.49",
-                "poissons_ratio",
-            )
+        require_compressible(self.poissons_ratio)
 
     def stiffness(self, bonds: rupta.Bonds) -> Array:
         """Between a bond's slopes in shear and in dilatation, as at a crack's tip.

@@ -20,6 +20,7 @@ class Arrays(rupta.Part):
         "by name: true or false for each point, or a table of `material`, `body` and such a `mask`",
         {},
     )
+    properties: dict[str, Any] = rupta.key("by name: a number for each point", {})
 
     def points(
         self, model: rupta.Model, shapes: Mapping[str, rupta.Shape]
@@ -41,7 +42,14 @@ class Arrays(rupta.Part):
         for name, members in sets.items():
             if members.dtype != bool or members.shape != (len(position),):
                 raise rupta.InputError("give true or false for each point", f"sets.{name}")
-        yield rupta.Points(position, volume, horizon=horizon, sets=sets, assignments=assignments)
+        yield rupta.Points(
+            position,
+            volume,
+            horizon=horizon,
+            sets=sets,
+            assignments=assignments,
+            properties=self.properties,
+        )
 
     def _numbers(self, name: str) -> rupta.Array:
         try:

@@ -35,6 +35,9 @@ class File(rupta.Part):
     sets: dict[str, FileSet] = rupta.key("materials, bodies, horizons and node sets, by set", {})
     instances: tuple[str, ...] = rupta.key("the instances of an Abaqus file to take; else all", ())
     as_written: bool = rupta.key("snap no coordinates, and keep VTK's ghost cells", False)
+    properties: dict[str, str] = rupta.key(
+        'columns of a table, or fields of a VTK file in SI, each with its SI unit or ""', {}
+    )
     _read: dict[tuple[int, float, float], rupta.Points] = attrs.field(
         factory=dict, init=False, eq=False, repr=False
     )
@@ -53,7 +56,13 @@ class File(rupta.Part):
     def _points(self, model: rupta.Model) -> rupta.Points:
         try:
             cloud = read_cloud(
-                self.path, self.format, self.unit, model, self.instances, self.as_written
+                self.path,
+                self.format,
+                self.unit,
+                model,
+                self.instances,
+                self.as_written,
+                self.properties,
             )
         except rupta.InputError as error:
             key, cause = error.problems[0]
@@ -77,7 +86,15 @@ class File(rupta.Part):
             _check_reach(self.path, cloud.length, reach)
         given = None if np.isnan(horizon).all() else horizon
         return rupta.Points(
-            cloud.position, cloud.volume, None, given, sets, materials, cloud.solid, self.sets
+            cloud.position,
+            cloud.volume,
+            None,
+            given,
+            sets,
+            materials,
+            cloud.solid,
+            self.sets,
+            cloud.properties,
         )
 
     def _sets(self, cloud: Cloud) -> dict[str, rupta.Mask]:

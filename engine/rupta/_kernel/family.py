@@ -1,0 +1,50 @@
+"""What `stress_loop.py` and `response.py` hand each other about one point and its family.
+
+Sums run over its intact bonds, each with its weight w. The bond has the reference direction n and
+length L, its ends have moved apart by η, and e is its Green strain. A symmetric tensor is given by
+its distinct `products`.
+"""
+
+import math
+
+# A point's row of `PointsView.family`. It follows from the state, so no checkpoint holds it.
+VOLUME = 0
+WHOLE = 1  # Σ w over all its bonds, intact or not; zero until the moments are known
+STIFFNESS = 2  # in Pa: a bond's spring is this × VOLUME × w / (WHOLE L²)
+MOMENTS = 3  # Σ w n ⊗ n ⊗ n ⊗ n
+
+# Its row of `PointsView.kept`.
+FREE_STRETCH = 0  # less one: across a sheet in plane stress, or across a rod
+COMPLIANCE = 1  # the largest 1 / secant shear modulus so far
+FIRST_HISTORY = 2
+
+# The start of `PointsView.shared`.
+REST_STIFFNESS = 0  # `STIFFNESS` at rest
+FREE_STIFFNESS = 1  # the slope at rest of the stress that the free stretch cancels
+
+# The `bench` has a vector for each of these, and a lane for each point. The loop gives
+GRADIENT = 0  # Σ w η ⊗ n / L
+STRAIN = 9  # Σ w e n ⊗ n
+SQUARE = 15  # Σ w e²
+# and gets the terms of a bond's force, w / L² × [(PULL e − STRAINING : n ⊗ n) y + TRACTION L n],
+PULL, STRAINING, TRACTION = 16, 17, 23
+# and these.
+STORED, LOST = 32, 33  # the energy that it holds, and that it has dissipated in this step
+FLAT = 34  # 1 if its bonds no longer span all directions
+BENCH = 35
+
+
+def distinct(dimension: int, degree: int) -> int:
+    """How many components of a symmetric tensor differ."""
+    return math.comb(dimension + degree - 1, degree)
+
+
+def sizes(dimension: int) -> dict[str, int]:
+    """The blanks that tell how many numbers a tensor has, and a point's row of `family`."""
+    fourths = distinct(dimension, 4)
+    return {
+        "TENSOR": dimension**2,
+        "SQUARES": distinct(dimension, 2),
+        "FOURTHS": fourths,
+        "FAMILY": MOMENTS + fourths,
+    }
