@@ -32,9 +32,14 @@ def run(sides, steps, threads=1, plastic=False):
     )
     start = time.perf_counter()
     # LAMMPS's constant is that of a pair, twice that of a directed bond.
-    style, numbers = "pmb", f"{12 * MODULUS / (math.pi * HORIZON**4)!r} {HORIZON} {CRITICAL_STRETCH} 0"
+    style, numbers = (
+        "pmb",
+        f"{12 * MODULUS / (math.pi * HORIZON**4)!r} {HORIZON} {CRITICAL_STRETCH} 0",
+    )
     if plastic:
-        moduli = f"{MODULUS / 1.2!r} {MODULUS / 2.6!r}"  # bulk and shear, for a Poisson's ratio of 0.3
+        moduli = (
+            f"{MODULUS / 1.2!r} {MODULUS / 2.6!r}"  # bulk and shear, for a Poisson's ratio of 0.3
+        )
         style, numbers = "eps", f"{moduli} {HORIZON} {CRITICAL_STRETCH} 0 {YIELD_STRESS}"
     engine.commands_string(f"""
         units si

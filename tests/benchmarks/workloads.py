@@ -143,7 +143,9 @@ CASES = {
     "neo-hookean": lambda: block(law={"type": "neo-hookean", **SOLID}),
     "mises": lambda: block(law={"type": "mises", **SOLID, "yield_stress": YIELD_STRESS}),
     "scattered": lambda: block(scatter={"type": "weibull", "modulus": 10}),
-    "million-mises": lambda: block(MILLION, 16, law={"type": "mises", **SOLID, "yield_stress": YIELD_STRESS}),
+    "million-mises": lambda: block(
+        MILLION, 16, law={"type": "mises", **SOLID, "yield_stress": YIELD_STRESS}
+    ),
     "calibrated": lambda: block(model=CALIBRATED),
     "jittered": jittered,
     "tetrahedra": tetrahedra,

@@ -89,7 +89,10 @@ class Builder:
         body, axis = self.finder.body, self.finder.rulebook.axis
         if len(chosen) < len(found.others) // 8:
             # Successive slots then write to different rows, and no load waits for a store.
-            chosen = chosen[np.lexsort(found.steps[np.roll([2, 1, 0], -axis)][:, chosen])]
+            order = np.roll([2, 1, 0], -axis)
+            if kernel.material is not None:  # a whole family overflows the cache, and a plane not
+                order = np.array([min({0, 1, 2} - {axis}), axis, max({0, 1, 2} - {axis})])
+            chosen = chosen[np.lexsort(found.steps[order][:, chosen])]
         table, twin, spring = self._table(patch, kernel, found, chosen, fate[chosen])
         renumber = np.full(len(found.owner), -1, np.int32)
         renumber[chosen] = np.arange(len(chosen))

@@ -33,7 +33,8 @@ class Rulebook:
         self.corrections: list[Correction | None] = []  # of each material
         for name, material in case.materials.items():
             with located(f"materials.{name}.law"):
-                self.corrections.append(material.law.correction(case.model))
+                kind = StressLaw if isinstance(material.law, StressLaw) else type(material.law)
+                self.corrections.append(kind.correction(material.law, case.model))
         self.fitted = any(one and type(one).fit is not Correction.fit for one in self.corrections)
         self.series = Series(self.rules, self.choice, self.corrections)
         position, spacing = body.position[body.given], body.spacing[body.given]

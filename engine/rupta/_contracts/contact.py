@@ -1,13 +1,13 @@
 """Contact, and how it becomes an interaction like any plugin's."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, cast
 
 import attrs
 
 from rupta._arrays import Array, Indices
 from rupta._contracts.body import System
-from rupta._contracts.interaction import CaseTable, PointInteraction, Values
+from rupta._contracts.interaction import CaseTable, PointInteraction, Values, Variable
 from rupta._keys.keys import Plugin, key
 
 
@@ -15,6 +15,9 @@ class Potential(Protocol):
     """A potential beside the bonds. What it returns depends on the system's state alone.
 
     It may read `displacement` and `follow_breaks`, but nothing that evaluates forces.
+
+    If the contact has `point_variables`, it also needs `update(values, duration)`, which returns
+    their new values by name, and `forces` and `energy` get those as their argument.
     """
 
     #: For each point, the sum of the springs (N/m) that it can put on it; this limits the step.
@@ -36,6 +39,10 @@ class Contact(Plugin, ABC):
         "its own step under an asynchronous integrator; else the finest", None, unit="s", above=0
     )
 
+    def point_variables(self, system: System) -> tuple[str, ...]:
+        """The names of numbers that each point keeps for the contact. They start at zero."""
+        return ()
+
     @abstractmethod
     def potential(self, system: System) -> Potential:
         """Called once the bonds exist, and again whenever the points change."""
@@ -45,17 +52,24 @@ class Contact(Plugin, ABC):
 class ContactTable(CaseTable):
     contact: Contact
 
+    def declared(self, system: System) -> tuple[Variable, ...]:
+        names = self.contact.point_variables(system)
+        return tuple(Variable(name, in_frames=False) for name in names)
+
     def interaction(self, system: System) -> PointInteraction | None:
         potential = self.contact.potential(system)
         return _Touching(potential, self.contact.step) if potential else None
 
 
 class _Touching(PointInteraction):
-    def __init__(self, potential: Potential, step: float | None) -> None:
+    def __init__(self, potential: Any, step: float | None) -> None:
         self._potential, self.springs, self.step = potential, potential.stiffness, step
 
+    def update(self, values: Values, duration: float) -> Values:
+        return cast(Values, self._potential.update(values, duration))
+
     def forces(self, values: Values) -> tuple[Indices, Array]:
-        return self._potential.forces()
+        return cast(tuple[Indices, Array], self._potential.forces(*[values] * bool(values)))
 
     def energies(self, values: Values) -> dict[str, float]:
-        return {"strain_energy": self._potential.energy()}
+        return {"strain_energy": self._potential.energy(*[values] * bool(values))}

@@ -70,6 +70,10 @@ class CaseTable:
     hook: ClassVar[str] = "case_tables"
     variables: ClassVar[tuple[Variable, ...]] = ()
 
+    def declared(self, system: System) -> tuple[Variable, ...]:
+        """Its variables, if they depend on the case."""
+        return self.variables
+
     def interaction(self, system: System) -> PointInteraction | None:
         """Called once the bonds exist, and again whenever the points change."""
         return None

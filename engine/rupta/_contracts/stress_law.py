@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, final
 
 import attrs
 import numpy as np
@@ -61,6 +61,7 @@ class StressLaw(Law):
         weighted_volume = sphere * bonds.horizon ** (dimension + 1) / (dimension + 1)
         return math.sqrt((shear if dimension > 1 else dilatation) * dilatation) / weighted_volume
 
+    @final
     def correction(self, model: Model) -> Correction | None:
         """Uniform strains are exact with any weights, so `model.correction` is not needed."""
         return _InSeries()

@@ -10,6 +10,7 @@ from rupta._arrays import Array, Indices
 from rupta._interactions.stress_points import StressPoints
 from rupta._kernel import modes
 from rupta._kernel.access import aligned_zeros
+from rupta._kernel.family import BENCH
 from rupta._kernel.kernel import Kernel
 from rupta._kernel.lanes import WIDTH
 from rupta._kernel.layout import Tile, extent
@@ -44,7 +45,9 @@ class Batch:
         self.offsets = first_offset + starts
         # The inputs, and for fans up to a vector of sums for each point.
         vectors = -(-(kernel.inputs + WIDTH) * max(map(extent, tiles)) // WIDTH) + 1
-        self._scratch = aligned_zeros(min(threads, len(tiles)), vectors * WIDTH)
+        longest = max(int(np.diff(tile.start).max()) for tile in tiles) if points else 0
+        self._bench = (BENCH + longest) * WIDTH if points else 0
+        self._scratch = aligned_zeros(min(threads, len(tiles)), self._bench + vectors * WIDTH)
         self._earlier = np.zeros(kernel.inputs * starts[-1] * kernel.can_break)
         self._earlier_version, self._committed_at = -1, state.time
         self.tallies = np.zeros((len(tiles), 8))  # a cache line each
@@ -60,7 +63,7 @@ class Batch:
         properties = np.ones((len(body.owned), len(names)))  # as `scatter` is where there is none
         for k, name in enumerate(names):
             properties[:, k] = body.properties.get(name, 1.0)
-        points = self.points.view(self.kernel.watched) if self.points else _NO_POINTS
+        points = self.points.view(self.kernel.watched, self._bench) if self.points else _NO_POINTS
         arrays = self._state.motion, self._family_totals, properties, self._scratch
         sources = Sources(*arrays, self._scratch.shape[1], points)
         return np.array(words(sources), np.int64), sources

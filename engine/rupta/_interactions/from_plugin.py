@@ -61,7 +61,7 @@ class FromPlugin(Interaction):
             self._copy_to_ghosts()
 
     def _copy_to_ghosts(self) -> None:
-        for variable in self._table.variables:
+        for variable in self._table.declared(self._system):
             if variable.on_ghosts:
                 self._halo.copy_out(self._values[variable.name])
 

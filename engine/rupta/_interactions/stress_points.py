@@ -26,7 +26,11 @@ class StressPoints:
         self._row = np.zeros(len(body.owned), np.int32)
         self._row[self.points] = np.arange(len(self.points))
         start = np.concatenate(
-            [np.zeros(family.FIRST_HISTORY), *map(np.ravel, rule.starts.values())]
+            [
+                np.zeros(family.FIRST_HISTORY),
+                *map(np.ravel, rule.starts.values()),
+                np.zeros(9 * bool(rule.starts)),
+            ]
         )
         variable = Variable("kept", shape=start.shape, start=tuple(start), in_frames=False)
         self._kept = state.variables.declare(rule.table, [variable], self.points)["kept"]
@@ -55,7 +59,7 @@ class StressPoints:
                 "the law's `moduli`, or give the material a `fracture` criterion."
             )
 
-    def view(self, watched: tuple[str, ...]) -> PointsView:
+    def view(self, watched: tuple[str, ...], bench_size: int) -> PointsView:
         return PointsView(
             respond=self.rule.address(),
             row=self._row,
@@ -65,6 +69,7 @@ class StressPoints:
             watched=np.array([self._column[name] for name in watched], np.int64),
             shared=self.rule.shared,
             own=self._own,
+            bench_size=bench_size,
         )
 
     def history(self, name: str) -> Array:

@@ -40,10 +40,10 @@ criterion_update: Any = None
 stress: Any = None
 secant_shear: Any = None
 OWN = 0  # how many constants each point has of its own
-TENSOR = SQUARES = FOURTHS = FAMILY = 0  # see `family.sizes`
+TENSOR = TWO_VECTORS = SQUARES = TERMS = FACTORS = FOURTHS = FAMILY = 0  # see `family.sizes`
 memory: Any = None
 contracted: Any = None  # a fourth-order tensor with a second-order one
 IN_PLANE: Any = None  # ones for the components that the model has
 #: The stretches that adjust themselves to carry no stress, as a diagonal tensor of zeros and ones.
 FREE: Any = None
-HAS_FREE = False
+HAS_FREE = HAS_HISTORY = False

@@ -17,21 +17,23 @@ MOMENTS = 3  # Σ w n ⊗ n ⊗ n ⊗ n
 FREE_STRETCH = 0  # less one: across a sheet in plane stress, or across a rod
 COMPLIANCE = 1  # the largest 1 / secant shear modulus so far
 FIRST_HISTORY = 2
+# A law with a history has nine more at the end: its F is that of the bonds times I + these.
 
 # The start of `PointsView.shared`.
 REST_STIFFNESS = 0  # `STIFFNESS` at rest
 FREE_STIFFNESS = 1  # the slope at rest of the stress that the free stretch cancels
 
 # The `bench` has a vector for each of these, and a lane for each point. The loop gives
-GRADIENT = 0  # Σ w η ⊗ n / L
-STRAIN = 9  # Σ w e n ⊗ n
-SQUARE = 15  # Σ w e²
-# and gets the terms of a bond's force, w / L² × [(PULL e − STRAINING : n ⊗ n) y + TRACTION L n],
+GRADIENT = 0  # Σ w n ⊗ η / L
+STRAIN = 9  # Σ 2 w e n ⊗ n
+SQUARE = 15  # Σ 4 w e²
+# and gets the terms of a bond's force, w / L² × [(2 PULL e + STRAINING : n ⊗ n) y + TRACTION L n],
 PULL, STRAINING, TRACTION = 16, 17, 23
 # and these.
 STORED, LOST = 32, 33  # the energy that it holds, and that it has dissipated in this step
 FLAT = 34  # 1 if its bonds no longer span all directions
-BENCH = 35
+FORMER = 35  # F, if the energy is asked for
+BENCH = 44  # From here on the loop keeps a vector for each slot of a block.
 
 
 def distinct(dimension: int, degree: int) -> int:
@@ -44,7 +46,10 @@ def sizes(dimension: int) -> dict[str, int]:
     fourths = distinct(dimension, 4)
     return {
         "TENSOR": dimension**2,
+        "TWO_VECTORS": 2 * dimension,
         "SQUARES": distinct(dimension, 2),
+        "TERMS": distinct(dimension, 2) + 1,
+        "FACTORS": dimension + distinct(dimension, 2) + 1,
         "FOURTHS": fourths,
         "FAMILY": MOMENTS + fourths,
     }

@@ -65,6 +65,18 @@ class Tile(NamedTuple):
     slots: tuple[Slots, Slots]  # the second are the twins of all the first, or empty
 
 
+def stress_factors(weight: Array, vector: Array) -> Array:
+    """For a stress law, a line ends with w n / L, the `products` of n times w / L², and w / L⁴."""
+    square, (rows, columns) = (
+        (vector**2).sum(axis=1, keepdims=True),
+        np.triu_indices(vector.shape[1]),
+    )
+    second = weight / square**2
+    return np.hstack(
+        [weight / square * vector, second * vector[:, rows] * vector[:, columns], second]
+    )
+
+
 def extent(tile: Tile) -> int:
     """How many local numbers a tile has, margins included."""
     return len(tile.points) + 2 * MARGIN

@@ -9,6 +9,7 @@ INSPECT = 3  # as FROZEN, but it also sums energies, marks bonds and may record 
 STRESSES = 4  # each point's virial
 STIFFENING = 5  # how much stiffer each point is than at rest
 SPRINGS = 6  # the springs on each point, from that
+REJOIN = 7  # only for `respond`, after a break: let F go on from where it was
 
 #: A tile's tallies. `DISSIPATED` is what the history shows, and `SPENT` what it no longer does.
 RELEASED, STRAIN_ENERGY, DISSIPATED, BROKEN, SPENT = range(5)

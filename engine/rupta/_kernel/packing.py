@@ -20,6 +20,7 @@ from rupta._kernel.layout import (
     Bits,
     Slots,
     Tile,
+    stress_factors,
 )
 
 #: With fewer bonds than this, a point's fan costs more than a row slot for each of them.
@@ -98,6 +99,8 @@ def _lines(bonds: Unpacked, like: Indices, rows: _RowSlots) -> Array:
     forth, back = bonds.table[rows.kinds, WEIGHT], bonds.table[rows.kinds, BACK_WEIGHT]
     columns = bonds.table[like[rows.kinds[:, 0]]]
     columns[:, :BREAKABLE] = np.hstack([length, 1 / length**2])
+    if bonds.whole_families:  # no correction is fitted, so all lanes have the same weight
+        columns = np.hstack([columns, stress_factors(forth[:, :1], far - near)])
     lines = aligned_zeros(len(columns), -(-(LENGTHS + columns.shape[1]) // WIDTH) * WIDTH)
     places = WEIGHT * WIDTH, BACK_WEIGHT * WIDTH, BOTH_WEIGHTS, VECTOR, LENGTHS
     pieces = forth, back, (forth + back) / length, far - near, columns

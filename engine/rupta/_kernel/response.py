@@ -12,6 +12,7 @@ from rupta._kernel.blanks import (
     DIMENSION,
     FREE,
     HAS_FREE,
+    HAS_HISTORY,
     IN_PLANE,
     OWN,
     contracted,
@@ -37,11 +38,13 @@ from rupta._kernel.family import (
     WHOLE,
 )
 from rupta._kernel.lanes import WIDTH
-from rupta._kernel.modes import COMMIT, STIFFENING, STRESSES, TRIAL
+from rupta._kernel.modes import COMMIT, REJOIN, STIFFENING, STRESSES, TRIAL
 from rupta.tensors import I, det, inner, inv, norm, trace
 
 #: A family is flat if the determinant of its shape is below this fraction of a round one's.
 _FLAT = 0.1
+#: A point gives up if its bonds tell so little of its deformation that this much is made up.
+_LARGEST_OFFSET = 2.0
 #: Stiffness is rounded up to powers of this, so that the step stays the same until it must change.
 _RUNG, _SLACK = 2**0.25, 1.1
 #: A start for the search of the stiffest direction that no symmetry of a law can hide from.
@@ -75,14 +78,21 @@ def respond(
         return 0.0
     inverse = inv(shape)
     H = memory.gradient(bench) * per_weight @ inverse
+    if mode == REJOIN:
+        bench[FLAT * WIDTH] = not _rejoined(I + H, kept, bench)
+        return 0.0
     E = (H + H.T + H.T @ H) * 0.5
-    strains = memory.strain(bench) * per_weight
+    strains = memory.strain(bench) * (per_weight / 2)
     misfits = strains - contracted(moments, E) * per_weight
-    square = max(0.0, bench[SQUARE * WIDTH] * per_weight - inner(E, strains + misfits))
+    square = max(0.0, bench[SQUARE * WIDTH] * per_weight / 4 - inner(E, strains + misfits))
 
     constants = (memory.shared(shared), memory.own(own, row * OWN), time_step, time)
     before = memory.history(kept)
-    F, history, P = _state(I + H, kept[FREE_STRETCH], before, constants, shared, mode <= TRIAL)
+    given, offset = I + H, memory.offset(kept)
+    is_offset = HAS_HISTORY and inner(offset, offset) > 0
+    if is_offset:
+        given = given + given @ offset
+    F, history, P = _state(given, kept[FREE_STRETCH], before, constants, shared, mode <= TRIAL)
     compliance = kept[COMPLIANCE]
     if mode <= TRIAL or compliance == 0:
         compliance = max(compliance, 1 / secant_shear(F, history, constants))
@@ -96,6 +106,7 @@ def respond(
     if inspects:
         stored = weakened * energy(F, history, constants) + stiffness * square / 2
         bench[STORED * WIDTH] = volume * stored
+        memory.put_former(bench, given)
     if mode == COMMIT:
         kept[FREE_STRETCH], kept[COMPLIANCE] = F[2, 2] - 1 if HAS_FREE else 0.0, compliance
         memory.keep_history(kept, history)
@@ -106,15 +117,32 @@ def respond(
     elif mode == STIFFENING:
         of_misfits = stiffness * (1 + 2 * norm(E) + 6 * math.sqrt(square))
         of_law = DIMENSION * weakened * _tangent(F, P, history, constants, shared)
+        of_law *= (1 + norm(offset)) ** 2
         ratio = max(of_law, of_misfits) / shared[REST_STIFFNESS]
         rungs = np.ceil(math.log(ratio) / math.log(_RUNG)) if ratio > _SLACK else 0.0
         family[STIFFNESS] = shared[REST_STIFFNESS] * _RUNG**rungs
     else:
         scale = volume * per_weight
-        bench[PULL * WIDTH] = stiffness * scale
-        memory.put_symmetric(bench, (E + E * _ACROSS) * (stiffness * scale))
-        memory.put_traction(bench, (P * weakened - F @ misfits * stiffness) @ inverse * scale)
+        if is_offset:
+            P = P + P @ offset.T
+        bench[PULL * WIDTH] = stiffness * scale / 2
+        memory.put_symmetric(bench, (E + E * _ACROSS) * (-stiffness * scale))
+        memory.put_traction(bench, (P * weakened - (I + H) @ misfits * stiffness) @ inverse * scale)
     return 0.0
+
+
+def _rejoined(fitted: Any, kept: Any, bench: Any) -> bool:
+    """Offset F so that a break does not change it. False if the point has to give up instead.
+
+    Fewer bonds fit another F. Where the body has flowed unevenly, that jump would be far more than
+    an elastic strain, and create energy. An elastic point has no past that could hold an offset.
+    """
+    if not (HAS_HISTORY and det(fitted) > 0):
+        return bool(det(fitted) > 0)
+    offset = inv(fitted) @ memory.former(bench) - I
+    if norm(offset) < _LARGEST_OFFSET:
+        memory.keep_offset(kept, offset)
+    return bool(norm(offset) < _LARGEST_OFFSET)
 
 
 def _state(given: Any, free: float, before: Any, constants: Any, shared: Any, moves: bool) -> Any:

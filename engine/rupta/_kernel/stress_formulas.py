@@ -106,6 +106,7 @@ class Response:
         names = {
             "DIMENSION": self.dimension,
             "OWN": size_of(self.own),
+            "HAS_HISTORY": bool(self.history),
             "HAS_FREE": self.kind in _FREE,
             "FREE": np.diag(_FREE.get(self.kind, [0.0] * 3)),
             "IN_PLANE": np.outer(inside, inside) * 1.0,
@@ -124,9 +125,14 @@ class Response:
         whole = np.full((3, 3), -1)
         whole[:dimension, :dimension] = np.arange(dimension**2).reshape(dimension, dimension)
         history = np.arange(size_of(self.history))
+        tensor, end = np.arange(9).reshape(3, 3), family.FIRST_HISTORY + len(history)
         vars(memory).update(
+            offset=_reader(tensor if self.history else np.full((3, 3), -1), end),
+            keep_offset=_writer(tensor, end),
+            former=_reader(tensor, family.FORMER, WIDTH),
+            put_former=_writer(tensor, family.FORMER, WIDTH),
             moments=_reader(_symmetric(dimension, 4), family.MOMENTS),
-            gradient=_reader(whole, family.GRADIENT, WIDTH),
+            gradient=_reader(whole.T, family.GRADIENT, WIDTH),
             strain=_reader(_symmetric(dimension, 2), family.STRAIN, WIDTH),
             shared=_reader(np.arange(size_of(self.shared))),
             own=_reader(np.arange(size_of(self.own))),

@@ -30,11 +30,15 @@ from rupta._kernel.blanks import (
     SCATTERS_STRAIN,
     SQUARES,
     TENSOR,
+    TERMS,
+    FACTORS,
+    TWO_VECTORS,
     WATCHED,
 )
 from rupta._kernel.family import (
     BENCH,
     FLAT,
+    FORMER,
     GRADIENT,
     LOST,
     MOMENTS,
@@ -75,6 +79,7 @@ from rupta._kernel.lanes import (
     products,
     spread_sums,
     sqrt,
+    sum_lanes,
     take,
     zeros,
 )
@@ -84,6 +89,7 @@ from rupta._kernel.modes import (
     COMMIT,
     FROZEN,
     INSPECT,
+    REJOIN,
     RELEASED,
     SPENT,
     SPRINGS,
@@ -94,12 +100,16 @@ from rupta._kernel.modes import (
 )
 from rupta._kernel.views import PointsView, Task, TileView
 
+# What the desk holds of a slot: η, and in a fan its factors.
+_FACTORS, _PER_SLOT, _AT_ONCE = 3, 13, 32
+_DESK = _PER_SLOT * _AT_ONCE
+
 
 def sweep_blocks(
     tile: TileView, fan: bool, local: Any, output: Any, task: Task, points: PointsView
 ) -> None:
     """`fan` is `tile.fan` as a constant, so that the optimiser copies all below for each."""
-    bench, slots, mode = on_stack(BENCH), tile.slots[0], task.mode
+    bench, slots, mode = address(local, -points.bench_size), tile.slots[0], task.mode
     for block in range(tile.blocks):
         place = (tile, fan, block)
         owners = _lanes_with(place, slots.present)
@@ -107,6 +117,8 @@ def sweep_blocks(
             _add_springs(place, points, owners, bench, output)
             continue
         judges = CAN_BREAK and mode in (COMMIT, INSPECT)
+        for slot in range(tile.start[block], tile.start[block + 1] if judges else 0):
+            slots.marked[slot] = 0
         while True:
             _find_moments(place, points, owners, bench)
             if not _sum_up(place, points, owners, local, bench, task, judges) or mode != COMMIT:
@@ -193,45 +205,91 @@ def _find_moments(place: Any, points: PointsView, owners: int, bench: Any) -> No
                 family[MOMENTS + k] = bench[(1 + k) * WIDTH + lane]
 
 
+def _factors(place: Any, slot: int) -> Any:
+    """As `layout.stress_factors` gives them."""
+    tile, fan, block = place
+    if not fan:
+        first = line_of(tile, block, slot) + LENGTHS + COLUMNS
+        return load_one(tile.slots[0].constants, first, 1, FACTORS)
+    _, weight, reference, inverse_square = _bond(place, slot)
+    first, second = weight * inverse_square, weight * inverse_square * inverse_square
+    return joined(reference * first, products(reference, 2) * second, second)
+
+
 def _sum_up(
     place: Any, points: PointsView, owners: int, local: Any, bench: Any, task: Task, judges: bool
 ) -> int:
-    """Put the families' sums on the bench. If it `judges`, it marks the bonds that fail."""
+    """Put the families' sums on the bench. If it `judges`, it marks the bonds that fail.
+
+    The sums are too many for the registers, so a few slots at a time are measured onto the `desk`,
+    and then summed in several short loops.
+    """
     tile, fan, block = place
-    slots, failing = tile.slots[0], 0
-    watched = _watched(place, points, owners, bench)
-    gradient, strains, squares = zeros(TENSOR), zeros(SQUARES), zeros(1)
-    for slot in range(tile.start[block], tile.start[block + 1]):
-        columns, weight, reference, inverse_square = _bond(place, slot)
-        near, far = ends_of(tile, fan, block, slot, local)
-        relative, intact = take(far - near, 0, DIMENSION), slots.intact[slot]
-        twice = dot(relative, reference + reference + relative) * inverse_square
-        weight = keep(intact, weight)
-        gradient = add_outer(relative, reference * (weight * inverse_square), gradient)
-        weighted = weight * twice
-        strains = fma(weighted * inverse_square, products(reference, 2), strains)
-        squares = fma(weighted, twice, squares)
-        if CAN_BREAK and judges:
-            stretch = stretch_by_series(twice, intact)[0] * task.amplify
+    start, end, slots = tile.start[block], tile.start[block + 1], tile.slots[0]
+    desk, growths = on_stack(_DESK), address(bench, (BENCH - start) * WIDTH)
+    watched, failing = _watched(place, points, owners, bench), 0
+    near = ends_of(tile, fan, block, start, local)[0]
+    for what in range(PULL):
+        store(bench, what * WIDTH, 0, zeros(1))
+    for first in range(start, end, _AT_ONCE):
+        last, at = min(first + _AT_ONCE, end), 0
+        for slot in range(first, last):
+            columns, _, reference, inverse_square = _bond(place, slot)
+            far, intact = ends_of(tile, fan, block, slot, local)[1], slots.intact[slot]
+            relative = keep(intact, take(far - near, 0, DIMENSION))
+            growth = dot(relative, fma(reference, 2.0, relative))
+            if fan:
+                store(desk, at + _FACTORS * WIDTH, WIDTH, _factors(place, slot))
+            store(desk, at, WIDTH, relative)
+            store(growths, slot * WIDTH, 0, growth)
+            at += (_PER_SLOT if fan else _FACTORS) * WIDTH
+        for slot in range(first, last if CAN_BREAK and judges else 0):
+            columns, _, reference, inverse_square = _bond(place, slot)
+            far, intact = ends_of(tile, fan, block, slot, local)[1], slots.intact[slot]
+            growth = _on(growths, slot)
+            stretch = fma(sqrt(fma(growth, inverse_square, 1.0)), task.amplify, -task.amplify)
             length = sqrt(dot(reference, reference)) if fan else take(columns, 0, 1)
             around = circumstances(task, properties_in(near), properties_in(far))
             constants = joined(take(columns, FIRST_CONSTANT, CONSTANTS), around)
-            marks = _judged(slots, slot, (stretch, length, constants), watched, task.mode)
+            marks = intact & _judged(slots, slot, (stretch, length, constants), watched, task.mode)
             if marks:
-                marks &= above(take(columns, BREAKABLE, 1), 0.0)
-            slots.marked[slot] = marks
-            failing |= marks
-    strains, squares = strains * 0.5, squares * 0.25
-    if fan:
-        gradient, strains, squares = (
-            spread_sums(gradient),
-            spread_sums(strains),
-            spread_sums(squares),
-        )
-    store(bench, GRADIENT * WIDTH, WIDTH, gradient)
-    store(bench, STRAIN * WIDTH, WIDTH, strains)
-    store(bench, SQUARE * WIDTH, WIDTH, squares)
+                slots.marked[slot] = marks = marks & above(take(columns, BREAKABLE, 1), 0.0)
+                failing |= marks
+        _add_sums(place, first, last, desk, growths, bench)
+    for what in range(PULL if fan else 0):
+        store(bench, what * WIDTH, 0, spread_sums(_on(bench, what)))
     return failing
+
+
+def _add_sums(place: Any, first: int, last: int, desk: Any, growths: Any, bench: Any) -> None:
+    """Each loop has six sums at most, which is what the registers of AVX2 hold."""
+    sums = load(bench, GRADIENT * WIDTH, WIDTH, TWO_VECTORS)
+    for slot in range(first, last):
+        relative, factors = _from_desk(place, desk, first, slot)
+        sums = add_outer(take(factors, 0, 2), relative, sums)
+    store(bench, GRADIENT * WIDTH, WIDTH, sums)
+    third, square = load(bench, (GRADIENT + 6) * WIDTH, WIDTH, DIMENSION), _on(bench, SQUARE)
+    for slot in range(first, last):
+        (relative, factors), growth = _from_desk(place, desk, first, slot), _on(growths, slot)
+        if DIMENSION == 3:
+            third = fma(take(factors, 2, 1), relative, third)
+        square = fma(growth * take(factors, DIMENSION + SQUARES, 1), growth, square)
+    store(bench, (GRADIENT + 6) * WIDTH, WIDTH, third)
+    store(bench, SQUARE * WIDTH, 0, square)
+    strains = load(bench, STRAIN * WIDTH, WIDTH, SQUARES)
+    for slot in range(first, last):
+        factors = take(_from_desk(place, desk, first, slot)[1], DIMENSION, SQUARES)
+        strains = fma(_on(growths, slot), factors, strains)
+    store(bench, STRAIN * WIDTH, WIDTH, strains)
+
+
+def _from_desk(place: Any, desk: Any, first: int, slot: int) -> Any:
+    """A slot's η and its factors."""
+    at = (slot - first) * (_PER_SLOT if place[1] else _FACTORS) * WIDTH
+    factors = (
+        load(desk, at + _FACTORS * WIDTH, WIDTH, FACTORS) if place[1] else _factors(place, slot)
+    )
+    return load(desk, at, WIDTH, DIMENSION), factors
 
 
 def _watched(place: Any, points: PointsView, owners: int, bench: Any) -> Any:
@@ -256,7 +314,7 @@ def _judged(slots: Any, slot: int, measured: Any, watched: Any, mode: int) -> in
     if HISTORY > 0 and mode == COMMIT:
         history = with_criterions_history(slots.intact[slot], (stretch, length, history, constants))
         store(slots.history, slot * HISTORY * WIDTH, WIDTH, history)
-    return slots.intact[slot] & criterion_fails((stretch, length, history, constants))  # type: ignore[no-any-return]
+    return criterion_fails((stretch, length, history, constants))  # type: ignore[no-any-return]
 
 
 def _respond(
@@ -275,7 +333,7 @@ def _respond(
             when = (mode, int(inspects), task.time_step, task.time)
             call(points.respond, *point, row, address(bench, lane), *when)
         else:
-            for what in range(PULL, BENCH):
+            for what in range(PULL, FORMER):
                 bench[what * WIDTH + lane] = 0.0
 
 
@@ -288,16 +346,27 @@ def _break_marked(
     """
     tile, slots = place[0], place[0].slots[0]
     losing, released = _lanes_with(place, slots.marked), 0.0
-    states = 2 if task.drifted else 1
+    before, states = zeros(1), 2 if task.drifted else 1
     for broken in range(2):
         if broken:
             _remove(place, points, losing, slots.marked, 255)
+        for turn in range(states):
+            earlier = turn == broken and states == 2  # so the present states follow each other
             _find_moments(place, points, owners, bench)
-        for earlier in range(states):
             _sum_up(place, points, owners, tile.previous if earlier else local, bench, task, False)
-            _respond(place, points, losing, bench, task, FROZEN if earlier else TRIAL, True)
-            energy = _total(bench, STORED, losing) + _total(bench, LOST, losing)
-            released += -energy if broken else energy
+            former = load(bench, FORMER * WIDTH, WIDTH, 9)
+            for attempt in range(2):
+                _respond(place, points, losing, bench, task, FROZEN if earlier else TRIAL, True)
+                energy = _on(bench, STORED) + _on(bench, LOST)
+                rising = losing & ~above(before - energy, 0.0) & ~above(_on(bench, FLAT), 0.0)
+                if attempt or earlier or not (broken and rising):
+                    break
+                store(bench, FORMER * WIDTH, WIDTH, former)
+                _respond(place, points, rising, bench, task, REJOIN, False)
+                _give_up(place, points, rising & above(_on(bench, FLAT), 0.0))
+                _find_moments(place, points, owners, on_stack(BENCH))
+            before = energy
+            released += sum_lanes(keep(losing, energy)) * (1 - 2 * broken)
     tile.tally[RELEASED] += released / states
 
 
@@ -324,29 +393,38 @@ def _remove(place: Any, points: PointsView, owners: int, bits: Any, lanes: int) 
 
 def _add_forces(place: Any, local: Any, bench: Any, task: Task, output: Any) -> None:
     tile, fan, block = place
-    slots, so_far = tile.slots[0], zeros(DIMENSION)
-    if fan:
-        pull = load_one(bench, PULL * WIDTH, WIDTH, 1) * 0.5
-        straining = load_one(bench, STRAINING * WIDTH, WIDTH, SQUARES)
-        traction = load_one(bench, TRACTION * WIDTH, WIDTH, TENSOR)
-    else:
-        pull = load(bench, PULL * WIDTH, WIDTH, 1) * 0.5
-        straining = load(bench, STRAINING * WIDTH, WIDTH, SQUARES)
-        traction = load(bench, TRACTION * WIDTH, WIDTH, TENSOR)
-    for slot in range(tile.start[block], tile.start[block + 1]):
-        _, weight, reference, inverse_square = _bond(place, slot)
-        near, far = ends_of(tile, fan, block, slot, local)
-        relative = take(far - near, 0, DIMENSION)
-        current = reference + relative
-        growth = dot(relative, reference + current)
-        misfit = (pull * growth - dot(straining, products(reference, 2))) * inverse_square
-        factor = keep(slots.intact[slot], weight * inverse_square)
-        force = add_applied(traction, reference, misfit * current) * factor
-        so_far = so_far + force
-        _add_to_partners(place, slot, negative(force), output)
-        if task.records_tensions:
-            tension = dot(force, current) / sqrt(dot(current, current))
-            store(task.details, 2 * slot * WIDTH, 0, tension)
+    start, end, slots = tile.start[block], tile.start[block + 1], tile.slots[0]
+    for what in range(PULL, STORED if fan else PULL):
+        store(bench, what * WIDTH, 0, load_one(bench, what * WIDTH, 0, 1))
+    pull, straining = _on(bench, PULL), load(bench, STRAINING * WIDTH, WIDTH, SQUARES)
+    traction, so_far = load(bench, TRACTION * WIDTH, WIDTH, TENSOR), zeros(DIMENSION)
+    near, growths = (
+        ends_of(tile, fan, block, start, local)[0],
+        address(bench, (BENCH - start) * WIDTH),
+    )
+    desk = on_stack(_DESK)
+    for first in range(start, end, _AT_ONCE):
+        last = min(first + _AT_ONCE, end)
+        for slot in range(first, last):
+            factors, at = _factors(place, slot), (slot - first) * 4 * WIDTH
+            terms = joined(straining, pull * _on(growths, slot))
+            store(desk, at + 3 * WIDTH, 0, dot(terms, take(factors, DIMENSION, TERMS)))
+        for slot in range(first, last):
+            factors, at = _factors(place, slot), (slot - first) * 4 * WIDTH
+            far = ends_of(tile, fan, block, slot, local)[1]
+            current = take(far - near, 0, DIMENSION) + reference_of(tile, fan, block, slot)
+            along = load(desk, at + 3 * WIDTH, 0, 1) * current
+            force = add_applied(traction, take(factors, 0, DIMENSION), along)
+            store(desk, at, WIDTH, force)
+            if task.records_tensions:
+                tension = dot(force, current) / sqrt(dot(current, current))
+                store(task.details, 2 * slot * WIDTH, 0, tension)
+        for slot in range(first, last):
+            force = keep(
+                slots.intact[slot], load(desk, (slot - first) * 4 * WIDTH, WIDTH, DIMENSION)
+            )
+            so_far = so_far + force
+            _add_to_partners(place, slot, negative(force), output)
     _add_to_owners(place, so_far, output)
 
 

@@ -24,7 +24,7 @@ def sweep_tile(tile_at: Any, sources_at: Any, task_at: Any, thread: int) -> floa
     """`local` gets the points' inputs: side by side for fans, and one after the other for rows."""
     tile, sources, task = tile_at[0], sources_at[0], task_at[0]
     extent, stride, sums = tile.extent, task.stride, address(task.output, tile.offset)
-    local = address(sources.scratch, thread * sources.scratch_size)
+    local = address(sources.scratch, thread * sources.scratch_size + sources.points.bench_size)
     if tile.fan:
         _prepare(tile, sources, task.elapsed, local, INPUTS, 1)
         first = -(-INPUTS * extent // WIDTH) * WIDTH  # of the records of the sums

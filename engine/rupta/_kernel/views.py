@@ -61,6 +61,7 @@ class PointsView(NamedTuple):
     watched: Longs  # the columns of `kept` that the criterion names
     shared: Floats  # the constants that are the same for all
     own: Floats
+    bench_size: int  # it lies before a thread's `local`
 
 
 class Sources(NamedTuple):

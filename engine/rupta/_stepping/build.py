@@ -46,7 +46,7 @@ def build(setting: Setting, snapshot: Snapshot) -> Simulation:
     added = []
     for key, table in interacting_tables(case).items():
         with located(key):
-            values = variables.declare(f"of-{key}", table.variables)
+            values = variables.declare(f"of-{key}", table.declared(simulation.system))
             if plugin := table.interaction(simulation.system):
                 added.append(FromPlugin(key, table, plugin, values, simulation.system, state))
     if added:

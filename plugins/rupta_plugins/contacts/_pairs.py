@@ -20,6 +20,7 @@ class Cells(NamedTuple):
     firmness: Array  # the spring per area, in N/m^3
     modulus: Array
     depth: Array  # volume over surface of its part and body: half the thickness of a sheet
+    crushed: Array  # the fraction by which its cell has shrunk, for the points of its own body
 
 
 @rupta.compiled
@@ -72,6 +73,14 @@ def spread(now: Array, then: Array) -> float:
 
 
 @rupta.compiled
+def _reach(one: int, other: int, cells: Cells) -> float:
+    """The fraction that is left of the distance at which two points touch."""
+    if cells.body[one] != cells.body[other]:
+        return 1.0
+    return float(1 - max(cells.crushed[one], cells.crushed[other]))
+
+
+@rupta.compiled
 def touching(pairs: Indices, row: Indices, displacement: Array, cells: Cells) -> Indices:
     """The pairs that press on each other, each as lower point × count + higher point.
 
@@ -89,7 +98,8 @@ def touching(pairs: Indices, row: Indices, displacement: Array, cells: Cells) ->
             moved = displacement[row[other], axis] - displacement[row[one], axis]
             at_rest += reference**2
             now += (reference + moved) ** 2
-        if 0 < now < min(at_rest, ((spacing[one] + spacing[other]) / 2) ** 2):
+        apart = min(at_rest, ((spacing[one] + spacing[other]) / 2) ** 2)
+        if 0 < now < apart and now < apart * _reach(one, other, cells) ** 2:
             numbers[found] = min(one, other) * len(row) + max(one, other)
             found += 1
     return numbers[:found]
@@ -115,7 +125,8 @@ def repel(
             force[found, axis] = reference + moved
             at_rest += reference**2
             now += (reference + moved) ** 2
-        overlap = min(math.sqrt(at_rest), (spacing[one] + spacing[other]) / 2) - math.sqrt(now)
+        apart = min(math.sqrt(at_rest), (spacing[one] + spacing[other]) / 2)
+        overlap = apart * _reach(one, other, cells) - math.sqrt(now)
         spring = min(area[one], area[other]) * min(firmness[one], firmness[other])
         energy += spring * overlap**2 / 2
         for axis in range(position.shape[1]):

@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 import attrs
 import numpy as np
 
@@ -19,8 +21,16 @@ class ShortRange(rupta.Contact):
         "the spring, as a multiple of the stiffness of one cell of the softer side", 0.5, above=0
     )
 
+    def point_variables(self, system: rupta.System) -> tuple[str, ...]:
+        return ("crushed",) if _stressed(system.case).any() else ()
+
     def potential(self, system: rupta.System) -> rupta.Potential:
         return _Repulsion(system, self.firmness)
+
+
+def _stressed(case: rupta.Case) -> Mask:
+    """The materials that have a stress law."""
+    return np.array([isinstance(one.law, rupta.StressLaw) for one in case.materials.values()])
 
 
 class _Repulsion:
@@ -53,22 +63,55 @@ class _Repulsion:
         self.stiffness[alive] += self._intrusion.stiffness
         self._list_pairs()
 
-    def forces(self) -> tuple[Indices, Array]:
-        ends, force, _ = self._evaluate()
+    def update(self, values: Mapping[str, Array], duration: float) -> dict[str, Array]:
+        """Shrink the cells that already overlap as they begin to act on each other.
+
+        A stress law's material can be squeezed to a fraction of a cell, and its points give up
+        bonds that are compressed. A spring that began there would put in energy from nowhere.
+        """
+        crushed, cells, count = values["crushed"], self._cells, len(self._alive)
+        was_exposed = self._row >= 0
+        if not (broken := np.sort(self._follow_breaks(), axis=0)).size:
+            return {}
+        numbers, _ = self._touching(values)
+        ends = np.array(np.divmod(numbers, count))
+        new = np.isin(numbers, broken[0] * count + broken[1]) | ~was_exposed[ends].all(axis=0)
+        stressed = _stressed(self._system.case)[self._system.body.material[self._alive[ends]]]
+        ends = ends[:, new & stressed.any(axis=0) & (cells.body[ends[0]] == cells.body[ends[1]])]
+        at_rest = cells.position[ends[1]] - cells.position[ends[0]]
+        moved = (self._system.displacement(self._alive[end]) for end in ends)
+        now = np.linalg.norm(at_rest - next(moved) + next(moved), axis=1)
+        apart = np.minimum(np.linalg.norm(at_rest, axis=1), cells.spacing[ends].mean(axis=0))
+        np.maximum.at(crushed, self._alive[ends[0]], 1 - now / apart)
+        return {"crushed": crushed}
+
+    def forces(self, values: Mapping[str, Array] | None = None) -> tuple[Indices, Array]:
+        ends, force, _ = self._evaluate(values)
         return self._alive[ends], force
 
-    def energy(self) -> float:
-        return self._evaluate()[2]
+    def energy(self, values: Mapping[str, Array] | None = None) -> float:
+        return self._evaluate(values)[2]
 
-    def _evaluate(self) -> tuple[Indices, Array, float]:
-        if (broken := self._breaks()).size:
-            self._add_broken(self._local[broken])
+    def _follow_breaks(self) -> Indices:
+        if (broken := self._local[self._breaks()]).size:
+            self._add_broken(broken)
+        return broken
+
+    def _touching(self, values: Mapping[str, Array] | None) -> tuple[Indices, Array]:
+        """The numbers of the pairs that press on each other, and the watched displacements."""
+        if values:
+            self._cells.crushed[:] = values["crushed"][self._alive]
         displacement = self._system.displacement(self._watched)
         # A run that has blown up is for the engine to report.
         if self._skin < _pairs.spread(displacement, self._watched_then) < np.inf:
             self._list_pairs()
         numbers = _pairs.touching(self._near, self._row, displacement, self._cells)
         numbers.sort()
+        return numbers, displacement
+
+    def _evaluate(self, values: Mapping[str, Array] | None) -> tuple[Indices, Array, float]:
+        self._follow_breaks()
+        numbers, displacement = self._touching(values)
         ends, force, energy = _pairs.repel(numbers, self._row, displacement, self._cells)
         if not self._intrusion.needed:
             return ends, force, energy
@@ -117,4 +160,5 @@ def _cells(body: rupta.Body, alive: Indices, surface: Mask, scale: float) -> _pa
         scale * body.modulus[alive] / spacing,
         body.modulus[alive],
         depth[piece],
+        np.zeros(len(alive)),
     )

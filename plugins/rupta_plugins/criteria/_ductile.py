@@ -4,9 +4,12 @@ import attrs
 
 import rupta
 
-#: Of the failure strain: how far a bond must have lengthened to break with its owner. Under any
-#: flow some bonds lengthen by at least half of the plastic strain.
-_OPENED = 1 / 3
+#: Of the failure strain: how far a bond must have lengthened to break with its owner. Under a
+#: pull or a shear the most stretched bonds have; a lower figure would take all those of a sheet.
+_OPENED = 0.75
+#: More than any metal's elastic strain. A bond that has itself gone this far beyond the failure
+#: strain breaks whatever its owner has, or the last few would hold a tear shut.
+_ELASTIC = 0.02
 
 
 @attrs.frozen
@@ -26,7 +29,7 @@ class Ductile(rupta.Criterion):
         return {
             "failure_strain": self.strain,
             "opened": math.expm1(_OPENED * self.strain),
-            "torn": math.expm1(2 * self.strain),
+            "torn": math.expm1(self.strain + _ELASTIC),
         }
 
     @staticmethod
