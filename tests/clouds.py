@@ -36,14 +36,19 @@ class Cloud:
         return 0.4 * self.reference().critical_step().min()
 
     def system(self, integrator=None, fracture_energy=1e30, loads=None, every=None, **model):
-        """Always with a criterion, so that all tests of one dimension share one kernel."""
+        """Always with a criterion, so that all tests of one dimension share one kernel.
+
+        `law` and `fracture` replace keys of both materials; the other keywords are the model's.
+        """
+        law = model.pop("law", {})
+        fracture = model.pop("fracture", {"type": "critical-stretch", "energy": fracture_energy})
         section = {1: {"area": SECTION}, 2: {"thickness": SECTION}, 3: {}}[DIMENSIONS[self.kind]]
         materials, parts = {}, {}
         for k, name in enumerate("ab"):
             materials[name] = {
                 "density": DENSITIES[k],
-                "law": {"type": "micro-elastic", "youngs_modulus": MODULI[k]},
-                "fracture": {"type": "critical-stretch", "energy": fracture_energy},
+                "law": {"type": "micro-elastic", "youngs_modulus": MODULI[k]} | law,
+                "fracture": fracture,
             }
             its = self.material == k
             parts[name] = {
@@ -102,13 +107,25 @@ def clouds(strains=(1e-3, 0.05), regular=(False, True)):
 
 
 @st.composite
-def integrators(draw, cloud, types=("vv", "se", "avv", "ase")):
+def integrators(draw, cloud, types=("vv", "se", "avv", "ase"), slower=1):
     """One of the integrators, the asynchronous ones on two unrelated time grids."""
-    name, step = draw(st.sampled_from(types)), cloud.stable_step()
+    name, step = draw(st.sampled_from(types)), cloud.stable_step() / slower
     share = st.floats(0.3, 1)
     if name in ("vv", "se"):
         return {"type": name, "step": step * draw(share)}
     return {"type": name, "steps": {"even": step * draw(share), "odd": step * draw(share)}}
+
+
+def momentum_errors(cloud, system, duration):
+    """The change of linear and of angular momentum, each over its natural scale."""
+    before = system.totals()
+    system.advance(duration)
+    after = system.totals()
+    scale = (system.body.mass * np.linalg.norm(system.velocity(), axis=1)).sum()
+    linear, angular = (
+        abs(after[name] - before[name]).max() for name in ("linear_momentum", "angular_momentum")
+    )
+    return linear / scale, angular / (scale * abs(cloud.position).max())
 
 
 def assert_close(actual, expected, tolerance=1e-11):

@@ -1,4 +1,4 @@
-"""The steel block in LAMMPS. It prints one JSON object: python peer.py NX NY NZ STEPS THREADS [eps]"""
+"""The steel block in LAMMPS, timed as JSON: python peer.py NX NY NZ STEPS THREADS [eps]"""
 
 import ctypes
 import json

@@ -5,19 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clouds import DIMENSIONS, assert_close, clouds, integrators, make_cloud
-
-
-def momentum_errors(cloud, system, duration):
-    """The change of linear and of angular momentum, each over its natural scale."""
-    before = system.totals()
-    system.advance(duration)
-    after = system.totals()
-    scale = (system.body.mass * np.linalg.norm(system.velocity(), axis=1)).sum()
-    linear, angular = (
-        abs(after[name] - before[name]).max() for name in ("linear_momentum", "angular_momentum")
-    )
-    return linear / scale, angular / (scale * abs(cloud.position).max())
+from clouds import DIMENSIONS, assert_close, clouds, integrators, make_cloud, momentum_errors
 
 
 @given(st.data(), clouds(), st.booleans())

@@ -37,7 +37,7 @@ class _Chunk:
         return len(self.columns["number"])
 
     def only(self, kept: Mask | Indices) -> "_Chunk":
-        tables = self.columns, self.sets, self.properties
+        tables: tuple[dict[str, Any], ...] = self.columns, self.sets, self.properties
         return _Chunk(*({name: x[kept] for name, x in table.items()} for table in tables))
 
 

@@ -46,7 +46,7 @@ class Batch:
         # The inputs, and for fans up to a vector of sums for each point.
         vectors = -(-(kernel.inputs + WIDTH) * max(map(extent, tiles)) // WIDTH) + 1
         longest = max(int(np.diff(tile.start).max()) for tile in tiles) if points else 0
-        self._bench = (BENCH + longest) * WIDTH if points else 0
+        self._bench = (BENCH + longest + 1) * WIDTH if points else 0
         self._scratch = aligned_zeros(min(threads, len(tiles)), self._bench + vectors * WIDTH)
         self._earlier = np.zeros(kernel.inputs * starts[-1] * kernel.can_break)
         self._earlier_version, self._committed_at = -1, state.time
@@ -113,7 +113,7 @@ class Batch:
         if only is not None:
             taken[:], taken[only] = 1, 0
         clock = state.elapsed, state.time, state.time - self._committed_at
-        output = buffer, buffer.shape[1], only is not None, details
+        output: Any = buffer, buffer.shape[1], only is not None, details
         task = np.array(words(Task(mode, *clock, self.drifted, amplify, *output)), np.int64)
         sweep(kernel, self._views, self._sources[0], task, taken, len(self._scratch))
         if mode == modes.COMMIT:

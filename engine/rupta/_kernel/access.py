@@ -68,6 +68,14 @@ def address(builder: Any, count: int, data: Any, *index: Any) -> Any:
     return builder.gep(data, index) if index else data
 
 
+@instruction(lambda *_: types.int64)
+def fixed(builder: Any, count: int, data: Any, index: Any) -> Any:
+    """A whole number that no sweep changes, so that the optimiser need not read it twice."""
+    number = builder.load(builder.gep(data, [index]))
+    number.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return builder.sext(number, index.type)
+
+
 #: So many points ahead, a loop over points in no order asks for their data.
 AHEAD = 24
 

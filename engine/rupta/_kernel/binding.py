@@ -69,9 +69,9 @@ class Bound:
             # The other formulas must give the same forces on a resume, where no step is known.
             step = "time_step" if role.endswith("update") else None
             by_criterion = role.startswith("criterion")
-            names = [*own, step, *given, *watched * by_criterion]
+            names = [*own, step, *given, *(watched if by_criterion else ())]
             self.formulas[role] = binding = Binding.of(function, names, results)
-            read = {names[pick] for pick in binding.picks if pick >= len(own)}
+            read: set[Any] = {names[pick] for pick in binding.picks if pick >= len(own)}
             (self.of_criterion if by_criterion else self.of_law).update(read)
 
         bonds = None if self._stressed else law

@@ -19,6 +19,7 @@ DISSIPATES_APART = False  # whether `dissipated` is no part of the fracture ener
 #: criterion, and the first of the `WATCHED` variables that a criterion reads of a bond's owner.
 SCATTERS_LAW = SCATTERS_CRITERION = SCATTERS_STRAIN = False
 WATCHED = 0
+SCREENS = False  # whether a bond's criterion gives the same answer whenever it has the same stretch
 # What a copy adds up for each point, if not the force.
 SUMMING = False  # the totals, as the first of a state-based law's two passes
 VIRIAL = False  # tension × y ⊗ y / |y| over the bonds that it owns
@@ -40,7 +41,7 @@ criterion_update: Any = None
 stress: Any = None
 secant_shear: Any = None
 OWN = 0  # how many constants each point has of its own
-TENSOR = TWO_VECTORS = SQUARES = TERMS = FACTORS = FOURTHS = FAMILY = 0  # see `family.sizes`
+TENSOR = SQUARES = FACTORS = FOURTHS = FAMILY = 0  # see `family.sizes`
 memory: Any = None
 contracted: Any = None  # a fourth-order tensor with a second-order one
 IN_PLANE: Any = None  # ones for the components that the model has

@@ -11,7 +11,8 @@ import math
 VOLUME = 0
 WHOLE = 1  # Σ w over all its bonds, intact or not; zero until the moments are known
 STIFFNESS = 2  # in Pa: a bond's spring is this × VOLUME × w / (WHOLE L²)
-MOMENTS = 3  # Σ w n ⊗ n ⊗ n ⊗ n
+SAFE, UNSAFE = 3, 4  # strains at which no bond of its block fails, and at which one does; or 0
+MOMENTS = 5  # Σ w n ⊗ n ⊗ n ⊗ n
 
 # Its row of `PointsView.kept`.
 FREE_STRETCH = 0  # less one: across a sheet in plane stress, or across a rod
@@ -27,13 +28,14 @@ FREE_STIFFNESS = 1  # the slope at rest of the stress that the free stretch canc
 GRADIENT = 0  # Σ w n ⊗ η / L
 STRAIN = 9  # Σ 2 w e n ⊗ n
 SQUARE = 15  # Σ 4 w e²
+LARGEST = 16  # no less than any 4 e²
 # and gets the terms of a bond's force, w / L² × [(2 PULL e + STRAINING : n ⊗ n) y + TRACTION L n],
-PULL, STRAINING, TRACTION = 16, 17, 23
+PULL, STRAINING, TRACTION = 17, 18, 24
 # and these.
-STORED, LOST = 32, 33  # the energy that it holds, and that it has dissipated in this step
-FLAT = 34  # 1 if its bonds no longer span all directions
-FORMER = 35  # F, if the energy is asked for
-BENCH = 44  # From here on the loop keeps a vector for each slot of a block.
+STORED, LOST = 33, 34  # the energy that it holds, and that it has dissipated in this step
+FLAT = 35  # 1 if its bonds no longer span all directions
+FORMER = 36  # F, if the energy is asked for
+BENCH = 45  # From here on the loop keeps a vector for each slot of a block.
 
 
 def distinct(dimension: int, degree: int) -> int:
@@ -46,10 +48,8 @@ def sizes(dimension: int) -> dict[str, int]:
     fourths = distinct(dimension, 4)
     return {
         "TENSOR": dimension**2,
-        "TWO_VECTORS": 2 * dimension,
         "SQUARES": distinct(dimension, 2),
-        "TERMS": distinct(dimension, 2) + 1,
-        "FACTORS": dimension + distinct(dimension, 2) + 1,
+        "FACTORS": dimension + distinct(dimension, 2) + 2,
         "FOURTHS": fourths,
         "FAMILY": MOMENTS + fourths,
     }

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from rupta._kernel.access import gather, load, load_one
+from rupta._kernel.access import fixed, gather, load, load_one
 from rupta._kernel.blanks import DIMENSION, INPUTS, PROPERTIES
 from rupta._kernel.lanes import WIDTH, above, dot, fma, select, sqrt, take
 from rupta._kernel.layout import VECTOR
@@ -21,17 +21,16 @@ _SERIES = tuple(
 
 def partner_of(tile: TileView, block: int, slot: int) -> Any:
     """That of a row slot's first lane."""
-    entry = slot + tile.shift[block]
-    return tile.owner[block] + tile.partner[entry]
+    return fixed(tile.owner, block) + fixed(tile.partner, slot + fixed(tile.shift, block))
 
 
 def line_of(tile: TileView, block: int, slot: int) -> Any:
-    return tile.line[slot + tile.shift[block]]
+    return fixed(tile.line, slot + fixed(tile.shift, block))
 
 
 def ends_of(tile: TileView, fan: bool, block: int, slot: int, local: Any) -> Any:
     """What `local` holds for the owners, and for the partners."""
-    owner = tile.owner[block]
+    owner = fixed(tile.owner, block)
     if fan:
         far = gather(local, tile.partner, slot * WIDTH, INPUTS)
         return load_one(local, owner * INPUTS, 1, INPUTS), far

@@ -11,13 +11,27 @@ from rupta._contracts.material import Criterion, Law, dissipation_term
 from rupta._contracts.model import Model
 from rupta._contracts.stress_law import StressLaw
 from rupta._errors import InputError
-from rupta._kernel import breaking, family, geometry, judging, loop, stress_loop, tile
+from rupta._kernel import (
+    breaking,
+    family,
+    geometry,
+    judging,
+    loop,
+    stress_blocks,
+    stress_breaks,
+    stress_forces,
+    stress_loop,
+    stress_sums,
+    tile,
+)
 from rupta._kernel.binding import Bound, point_variables, ways_to_name, zero
 from rupta._kernel.compiling import specialise
 from rupta._kernel.formulas import Binding
 from rupta._kernel.layout import FIRST_CONSTANT
 from rupta._kernel.structs import pointer_to
 from rupta._kernel.views import Sources, Task, TileView
+
+_FOR_STRESSES = [stress_blocks, stress_sums, stress_breaks, stress_forces, stress_loop]
 
 
 @attrs.frozen
@@ -129,6 +143,8 @@ class Kernel:
             "PROPERTIES": len(self.properties),
             "WATCHED": len(self.watched),
             "REACTS": self.reacts,
+            "SCREENS": stressed
+            and not (self.history or self.watched or "time" in self.of_criterion),
             "CAN_BREAK": self.can_break,
             "STATE_BASED": self.state_based,
             "DISSIPATES_APART": self.dissipated_as != "fracture_energy" and not stressed,
@@ -140,7 +156,7 @@ class Kernel:
         for name in ("update", "criterion_update"):  # if never called, they must still have a type
             formulas.setdefault(name, Binding.of(zero, []).vectorised())
         bindings = [(name, bound.function, bound.picks) for name, bound in self.formulas]
-        modules = [tile, geometry, judging, *([stress_loop] if stressed else [breaking, loop])]
+        modules = [tile, geometry, judging, *(_FOR_STRESSES if stressed else [breaking, loop])]
         arguments = (*map(pointer_to, (TileView, Sources, Task)), types.int64)
         identity = [*settings.items(), *bindings]
         return specialise(modules, "sweep_tile", arguments, settings | formulas, identity)

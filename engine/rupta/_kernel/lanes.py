@@ -8,7 +8,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable
 from functools import reduce
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 from typing import Any
 
 from llvmlite import ir
@@ -134,12 +134,16 @@ def sqrt(builder: Any, count: int, values: Any) -> Any:
     return [_call(builder, "sqrt", value) for value in values]
 
 
-@instruction(lambda *_: Lanes())
-def dot(builder: Any, count: int, left: Any, right: Any) -> Any:
+def _dot(builder: Any, left: Any, right: Any) -> Any:
     total = builder.fmul(left[0], right[0])
     for pair in zip(left[1:], right[1:], strict=True):
         total = _call(builder, "fmuladd", *pair, total)
-    return [total]
+    return total
+
+
+@instruction(lambda *_: Lanes())
+def dot(builder: Any, count: int, left: Any, right: Any) -> Any:
+    return [_dot(builder, left, right)]
 
 
 @instruction(
@@ -153,19 +157,10 @@ def products(builder: Any, count: int, vector: Any, degree: Any) -> Any:
     return [reduce(builder.fmul, some) for some in factors]
 
 
-@instruction(lambda left, right, *_: Lanes(left.count * right.count))
-def add_outer(builder: Any, count: int, left: Any, right: Any, sums: Any) -> Any:
-    """`sums` plus the outer product of two vectors, row by row."""
-    terms = zip(product(left, right), sums, strict=True)
-    return [_call(builder, "fmuladd", *pair, before) for pair, before in terms]
-
-
-@instruction(lambda _, vector, sums: sums)
-def add_applied(builder: Any, count: int, tensor: Any, vector: Any, sums: Any) -> Any:
-    """`sums` plus a tensor, given row by row, times a vector."""
-    for entry, (row, column) in zip(tensor, product(range(count), vector), strict=True):
-        sums[row] = _call(builder, "fmuladd", entry, column, sums[row])
-    return sums
+@instruction(lambda _, vector: vector)
+def applied(builder: Any, count: int, tensor: Any, vector: Any) -> Any:
+    """A tensor, given row by row, times a vector."""
+    return [_dot(builder, tensor[row * count :][:count], vector) for row in range(count)]
 
 
 def _extreme(comparison: str) -> Any:

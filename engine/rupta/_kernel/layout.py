@@ -66,14 +66,19 @@ class Tile(NamedTuple):
 
 
 def stress_factors(weight: Array, vector: Array) -> Array:
-    """For a stress law, a line ends with w n / L, the `products` of n times w / L², and w / L⁴."""
+    """For a stress law, a line ends with w n / L, n's `products` × w / L², w / L⁴ and 1 / L⁴."""
     square, (rows, columns) = (
         (vector**2).sum(axis=1, keepdims=True),
         np.triu_indices(vector.shape[1]),
     )
     second = weight / square**2
     return np.hstack(
-        [weight / square * vector, second * vector[:, rows] * vector[:, columns], second]
+        [
+            weight / square * vector,
+            second * vector[:, rows] * vector[:, columns],
+            second,
+            1 / square**2,
+        ]
     )
 
 

@@ -81,11 +81,40 @@ def _rows(bonds: Unpacked, like: Indices, rows: _RowSlots) -> Tile:
     order = np.argsort(rows.owner.astype(np.int64) * len(like) + sort, kind="stable")
     line, example = _distinct(rows.code[order])
     lines = _lines(bonds, like, _some(rows, order[example]))
-    slots = _slots(lines.ravel(), np.zeros((0, 2), np.int64), rows.present[order], bonds.history)
+    present = rows.present[order]
+    if bonds.whole_families:
+        source, real = _in_opposite_pairs(rows.owner[order], line, lines, sort[order[example]])
+        order, line, present = order[source], line[source], present[source] * real
+    slots = _slots(lines.ravel(), np.zeros((0, 2), np.int64), present, bonds.history)
     owner, start = _blocks(rows.owner[order], bonds.whole_families)
     entries = _shared(start, (rows.partner - rows.owner)[order], line * np.int32(lines.shape[1]))
     twins = _no_slots(bonds.history)
     return Tile(False, bonds.points, np.zeros(0), owner, start, *entries, (slots, twins))
+
+
+def _in_opposite_pairs(
+    owner: Indices, line: Indices, lines: Array, sort: Indices
+) -> tuple[Indices, Mask]:
+    """The slots in a new order, in which each even one is followed by its mirror image.
+
+    One that has none is repeated, and the repeat is marked as not real. `sort` orders the lines.
+    """
+    vector, weight = lines[:, VECTOR:LENGTHS], lines[:, WEIGHT * WIDTH]
+    steps = np.rint(vector * (2**36 / abs(vector).max() / np.pi))
+    sign = np.sign(np.sign(steps) @ [1, 2, 4])
+    alike = np.unique(
+        np.column_stack([steps * sign[:, None], weight]), axis=0, return_inverse=True
+    )[1]
+    turn = np.full(len(lines), sort.max())
+    np.minimum.at(turn, alike.ravel(), sort)
+    pair = owner.astype(np.int64) * (sort.max() + 1) + turn[alike.ravel()][line]
+    order = np.argsort(2 * pair + (sign[line] > 0), kind="stable")
+    pair, sign = pair[order], sign[line[order]]
+    second = np.append(False, (pair[1:] == pair[:-1]) & (sign[1:] != sign[:-1]))
+    firsts = np.flatnonzero(~second)
+    paired = np.append(second[1:], False)[firsts]
+    source = np.column_stack([firsts, firsts + paired]).ravel()
+    return order[source], np.column_stack([np.ones_like(paired), paired]).ravel()
 
 
 def _some(rows: _RowSlots, chosen: Indices) -> _RowSlots:

@@ -171,8 +171,10 @@ def _tangent(F: Any, P: Any, history: Any, constants: Any, shared: Any) -> float
     free = F[2, 2] - 1 if HAS_FREE else 0.0
     # Against the volume, as what stiffens on one side only does so in compression.
     direction, slope = (F @ _ASKEW - inv(F).T) * IN_PLANE, 0.0
-    for _ in range(4):
+    for _ in range(6):
         nearby = F - FREE * free + direction * (1e-6 / norm(direction))
         direction = (_state(nearby, free, history, constants, shared, False)[2] - P) * IN_PLANE
-        slope = max(slope, 1e6 * norm(direction))
+        slope, last = max(slope, 1e6 * norm(direction)), slope
+        if slope < _SLACK * last:
+            break
     return slope

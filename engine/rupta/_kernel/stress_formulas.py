@@ -96,7 +96,8 @@ class Response:
 
     @cached_property
     def address(self) -> int:
-        results = {"stress": [(3, 3)], "update": [shape for _, shape in self.history]}
+        results: dict[str, list[Shape]] = {"update": [shape for _, shape in self.history]}
+        results["stress"] = [(3, 3)]
         formulas = {
             name: _called(binding, self._layout, results.get(name, [()]), flat=name == "update")
             for name, binding in self.formulas

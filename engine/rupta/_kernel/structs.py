@@ -41,7 +41,7 @@ def pointer_to(view: Any) -> Any:
 def words(view: Any) -> list[int]:
     """A struct as 64-bit words. Its arrays have to outlive them."""
     found: list[int] = []
-    for member, value in zip(_members(type(view)), view, strict=True):
+    for member, value in zip(_members(view.__class__), view, strict=True):
         if member is int or value is None:
             found.append(int(value or 0))
         elif member is float:

@@ -50,10 +50,10 @@ def type_of(shape: tuple[int, ...]) -> Any:
 
 
 class Number:
-    """A value in the code that is being written."""
+    """A value in the code that is being written. A product knows its `factors`, to be fused."""
 
-    def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
+    def __init__(self, builder: Any, value: Any, factors: tuple[Any, ...] = ()) -> None:
+        self.builder, self.value, self.factors = builder, value, factors
 
     def _with(self, name: str, other: Any, reverse: bool = False) -> Any:
         if isinstance(other, np.ndarray):
@@ -61,8 +61,11 @@ class Number:
         # The optimiser may not drop a product with zero, and most of the identity is that.
         if not isinstance(other, Number) and other == 0 and name in ("fmul", "fadd"):
             return 0.0 if name == "fmul" else self
-        operands = (self.value, _value(other))[:: -1 if reverse else 1]
-        return Number(self.builder, getattr(self.builder, name)(*operands))
+        left, right = (other, self) if reverse else (self, other)
+        if name == "fadd" and isinstance(right, Number) and right.factors:
+            return right.factors[0].call("llvm.fmuladd.f64", right.factors[1], left)
+        value = getattr(self.builder, name)(_value(left), _value(right))
+        return Number(self.builder, value, (self, other) if name == "fmul" else ())
 
     def call(self, name: str, *others: Any) -> "Number":
         values = [self.value, *map(_value, others)]
@@ -190,7 +193,7 @@ class _Attributes(AttributeTemplate):  # type: ignore[misc]
         return Tensor(kind.shape[::-1])
 
 
-@lower_getattr(Tensor, "T")
+@lower_getattr(Tensor, "T")  # type: ignore[untyped-decorator]
 def _transposed(context: Any, builder: Any, kind: Tensor, value: Any) -> Any:
     return _emit(np.transpose, context, builder, [kind], [value])
 
@@ -205,8 +208,8 @@ class _Indexing(AbstractTemplate):  # type: ignore[misc]
             return type_of(tensor.shape[len(several) :])(*kinds)
 
 
-@lower_builtin(operator.getitem, Tensor, types.Integer)
-@lower_builtin(operator.getitem, Tensor, types.BaseTuple)
+@lower_builtin(operator.getitem, Tensor, types.Integer)  # type: ignore[untyped-decorator]
+@lower_builtin(operator.getitem, Tensor, types.BaseTuple)  # type: ignore[untyped-decorator]
 def _item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """An index beyond the end gives NaN, as nothing can be raised."""
     (tensor, kind), first, inside = signature.args, cgutils.intp_t(0), cgutils.true_bit

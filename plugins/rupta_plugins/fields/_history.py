@@ -1,4 +1,4 @@
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -8,7 +8,7 @@ import rupta
 
 def _history(system: rupta.System, name: str) -> rupta.Array:
     """That of a point's stress law, or else the mean over its bonds that have the variable."""
-    rules = [*system.case.materials.values(), *system.case.interfaces.values()]
+    rules: list[Any] = [*system.case.materials.values(), *system.case.interfaces.values()]
     laws = [rule.law for rule in rules if isinstance(rule.law, rupta.Law)]
     of_points = {one for law in laws if isinstance(law, rupta.StressLaw) for one in law.history}
     of_bonds = {one for law in laws if not isinstance(law, rupta.StressLaw) for one in law.history}

@@ -9,7 +9,7 @@ from rupta.tensors import I, det, dev, inv, trace
 
 def isochoric(F: Any) -> Any:
     """F without its change of volume."""
-    return F * math.exp(-math.log(det(F)) / 3)
+    return F * math.exp(math.log(det(F)) * (-1 / 3))
 
 
 def stress_of(F: Any, distortion: Any, bulk: float, shear: float) -> Any:

@@ -103,7 +103,8 @@ class Orthotropic(rupta.StressLaw):
             direction[:, axis] = component(0.0, points.position)
         if len(given) not in (dimension, 3) or direction[:, dimension:].any():
             raise rupta.InputError(f"a {dimension}-D model needs {dimension} components", key)
-        return direction / np.maximum(abs(direction).max(axis=1, keepdims=True), 1e-300)
+        direction /= np.maximum(abs(direction).max(axis=1, keepdims=True), 1e-300)
+        return direction
 
     @staticmethod
     def stress(F: Any, axes: Any, normal: Any, shearing: Any) -> Any:

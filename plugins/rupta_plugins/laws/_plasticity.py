@@ -27,9 +27,9 @@ def trial_state(F: Any, plastic_metric: Any, shear: float) -> tuple[float, float
 def returned(F: Any, plastic_metric: Any, fraction: float) -> Any:
     """The plastic metric that keeps the volume, and this fraction of the deviatoric stress."""
     deviator = fraction * dev(distortion(F, plastic_metric))
-    second, third, mean = inner(deviator, deviator) / 2, det(deviator), 1.0
-    for _ in range(3):  # Newton's steps to det(deviator + mean I) = 1
-        mean -= (mean**3 - second * mean + third - 1) / (3 * mean**2 - second)
+    second, third = inner(deviator, deviator) / 2, det(deviator)
+    mean = 1 + (second - third) / 3  # Two of Newton's steps to det(deviator + mean I) = 1.
+    mean -= (mean**3 - second * mean + third - 1) / (3 * mean**2 - second)
     back = inv(isochoric(F))
     return back @ (deviator + mean * I) @ back.T
 
@@ -38,7 +38,7 @@ def returned(F: Any, plastic_metric: Any, fraction: float) -> Any:
 class Plastic(NeoHookean):
     """`plastic_metric` is the inverse of the plastic right Cauchy-Green tensor."""
 
-    history: ClassVar[Mapping[str, Any]] = {
+    history: ClassVar[Mapping[str, Any]] = {  # type: ignore[assignment]
         "plastic_metric": I,
         "plastic_strain": 0.0,
         "plastic_work": 0.0,
