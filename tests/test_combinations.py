@@ -19,6 +19,8 @@ from support import STRIP, command, mpiexec, strip_file
 ELASTIC = {"youngs_modulus": 72e9}
 SOFTENING = {"type": "softening", **ELASTIC, "tensile_strength": 3e7, "fracture_energy": 135}
 SOLID = {"type": "linear-solid", **ELASTIC, "poissons_ratio": 0.2}
+METAL = {"type": "mises", "yield_stress": 2e7, "hardening": 3e10}
+WEIBULL = {"type": "weibull", "modulus": 20}
 DYNAMIC = ("vv", "se", "avv", "ase")
 CORRECTIONS = ("none", "partial-volume", "calibrated")
 # Each feature is one choice of several, with the keys that make it.
@@ -27,6 +29,7 @@ FEATURES = [
         "micro-elastic": {},
         "softening": {"materials.glass.law": SOFTENING, "materials.glass.fracture": "none"},
         "linear-solid": {"materials.glass.law": SOLID},
+        "mises": {"materials.glass.law": SOLID | METAL, "materials.glass.scatter": WEIBULL},
     },
     {name: {"integrator.type": name, "integrator.safety": 0.25} for name in DYNAMIC}
     | {"static": {"integrator.type": "static", "integrator.increments": 8}},
@@ -102,6 +105,9 @@ def test_it_works(tmp_path, choice):
     assert result["time"][-1] == 8e-6
     assert result["fracture_energy"][-1] > 0
     assert ("adapt" in choice) == np.isnan(result["damage"]).any()
+    assert ("mises" in choice) == (
+        "dissipated_energy" in result and result["dissipated_energy"][-1] > 0
+    )
     if "static" not in choice:  # where a crack that jumps takes energy out
         assert result.summary["energy_residual"] < 0.05
     if {"resume", "mpi"} & set(choice):

@@ -1,6 +1,8 @@
 """Taylor's bars, the necking bar and the perforated plate: set-ups and measures, in mm."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 import rupta
 
@@ -30,3 +32,24 @@ def length_and_foot(result):
     ring = (start[:, 2] < layers[0] + spacing / 2) & (radius > shape["radius"] - spacing)
     growth = np.mean(np.hypot(*now[ring, :2].T) / radius[ring])
     return 1e3 * length, 1e3 * growth * shape["radius"]
+
+
+def pieces(system):
+    """The number of points in each piece that bonds hold together, the largest first."""
+    ends = np.hstack([np.array([x.owner, x.other])[:, x.intact] for x in system.bonds()])
+    graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=[len(system.body.mass)] * 2)
+    return np.sort(np.bincount(connected_components(graph, directed=False)[1]))[::-1]
+
+
+def watched(name):
+    """Run a shipped case. Returns its system, its largest residual, and the last load's force."""
+    system, balances, impulses = rupta.System(rupta.load_case(name)), [], []
+    end, load = system.case.integrator.end, next(reversed(system.case.loads))
+    for time in np.linspace(0, end, 121):
+        system.advance(time)
+        totals = system.totals()
+        held = sum(energy for term, energy in totals.items() if term.endswith("_energy"))
+        balances.append([held, held - totals["external_work"]])
+        impulses.append(system.impulse(load)[:, 2].sum())
+    held, balance = np.transpose(balances)
+    return system, abs(balance - balance[0]).max() / held.max(), abs(np.diff(impulses)) * 120 / end

@@ -120,7 +120,9 @@ class Builder:
         owner[twins], other[twins] = other[twins].copy(), owner[twins].copy()
         merged = np.append(fate == pairs.MERGED, np.zeros(len(twinned), bool))
         examples = Examples(owner, other, found.scale[kinds], merged, found.bonds[kinds])
-        table, spring = tabulate(self.finder, self.weights, kernel, examples, patch.strained)
+        # A stress law is exact under a uniform strain, so its bonds are not counted.
+        strained = patch.strained if kernel.material is None else patch.strained.copy()
+        table, spring = tabulate(self.finder, self.weights, kernel, examples, strained)
         table[twins, BACK_WEIGHT], table[twins, WEIGHT] = table[twins, WEIGHT], 0
         spring[twinned] += spring[twins]
         twin = np.full(len(chosen), -1, np.int32)

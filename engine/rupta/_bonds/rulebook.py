@@ -40,6 +40,12 @@ class Rulebook:
         position, spacing = body.position[body.given], body.spacing[body.given]
         self.quantum, self.axis = quantum_for(position), row_axis(position, spacing)
 
+    def reads_scatter(self, material: int) -> bool:
+        points = self.stress_rules.get(material)
+        its = (rule.kernel for rule in self.rules if rule.material == material)
+        of_bonds = any("scatter" in kernel.properties for kernel in its)
+        return of_bonds or (points is not None and "scatter" in points.properties)
+
     def reads(self, name: str) -> bool:
         """Whether any law names the engine's `time`, or its `time_step`."""
         of_points = any(rule.response.reads(name) for rule in self.stress_rules.values())

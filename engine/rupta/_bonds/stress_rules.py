@@ -21,11 +21,8 @@ class StressRule:
     """`shared` has the constants of all its points, and `table` names their variables."""
 
     def __init__(self, case: Case, name: str, law: StressLaw, body: Domain) -> None:
-        self.key, self.law, self.material = (
-            f"materials.{name}.law",
-            law,
-            [*case.materials].index(name),
-        )
+        self.key, self.law = f"materials.{name}.law", law
+        self.material = [*case.materials].index(name)
         self.table, model = f"material-{sorted(case.materials).index(name)}", case.model
         with located(self.key):
             self.starts = start_values(law)
@@ -37,7 +34,7 @@ class StressRule:
             self.shared = np.concatenate([[rest, free], *map(np.ravel, constants.values())])
             named = {one for role in _FORMULAS for one in _parameters(getattr(law, role, None))}
             offered = dict.fromkeys(["scatter", *body.properties])
-            self._read = [one for one in offered if one in named - {*constants, *self.starts}]
+            self.properties = [one for one in offered if one in named - {*constants, *self.starts}]
             some = np.flatnonzero(body.owned & (body.material == self.material))[:1]
             shared = ((None, (2,)), *layout_of(constants))
             own = layout_of(self._own(body, some), leading=1)
@@ -62,7 +59,8 @@ class StressRule:
         for name, values in constants.items():
             if values.shape[:1] != points.shape:
                 raise InputError(f"`point_constants` must give '{name}' a row for each point")
-        return {name: properties.get(name, np.ones(len(points))) for name in self._read} | constants
+        ones = np.ones(len(points))  # as `scatter` is where there is none
+        return {name: properties.get(name, ones) for name in self.properties} | constants
 
 
 def _parameters(formula: Any) -> tuple[str, ...]:

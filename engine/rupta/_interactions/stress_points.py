@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from rupta._arrays import Array
+from rupta._arrays import Array, Indices
 from rupta._bonds.stress_rules import StressRule
 from rupta._contracts.interaction import Variable
 from rupta._errors import RunError
@@ -47,6 +47,14 @@ class StressPoints:
     def stiffness(self) -> Array:
         """See `family.STIFFNESS`."""
         return self._family[:, family.STIFFNESS]
+
+    def flat(self, dimension: int) -> Indices:
+        """The points that have bonds, but not in all directions, as of the last sweep."""
+        places = family.symmetric(dimension, 4)[(slice(dimension),) * 4]
+        moments = self._family[:, family.MOMENTS :]
+        shape = sum(moments[:, places[..., k, k]] for k in range(dimension))
+        round_one = (np.trace(shape, axis1=1, axis2=2) / dimension) ** dimension
+        return self.points.compress(np.linalg.det(shape) < family.FLATTEST * round_one)
 
     def refuse_collapse(self, state: State) -> None:
         """The step would shrink without end."""

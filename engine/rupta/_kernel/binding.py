@@ -12,7 +12,7 @@ from rupta._kernel.formulas import MASK, Binding
 
 _RESERVED = ("stretch", "length", "total", "energy")
 #: The variable of a stress law that scatter divides, for a criterion that names it.
-_STRAIN = "plastic_strain"
+STRAIN = "plastic_strain"
 
 
 def zero() -> float:
@@ -112,7 +112,7 @@ class Bound:
             found.add("LAW")
         if "scatter" not in self.of_criterion:
             found |= {"CRITERION"} if {"stretch", "energy"} & self._judged_by() else set()
-            found |= {"STRAIN"} if _STRAIN in self.of_criterion else set()
+            found |= {"STRAIN"} if STRAIN in self.of_criterion else set()
         return frozenset(found)
 
 
@@ -120,7 +120,7 @@ def point_variables(law: Law) -> list[str]:
     """Those of a stress law that a criterion can name."""
     starts = start_values(law) if isinstance(law, StressLaw) else {}
     numbers = [name for name, start in starts.items() if not np.ndim(start)]
-    return sorted(numbers, key=lambda name: name != _STRAIN)
+    return sorted(numbers, key=lambda name: name != STRAIN)
 
 
 def _needed(owner: object, name: str) -> Any:

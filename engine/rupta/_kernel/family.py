@@ -6,6 +6,13 @@ its distinct `products`.
 """
 
 import math
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import numpy as np
+
+#: A family is flat if the determinant of its shape is below this fraction of a round one's.
+FLATTEST = 0.1
 
 # A point's row of `PointsView.family`. It follows from the state, so no checkpoint holds it.
 VOLUME = 0
@@ -41,6 +48,13 @@ BENCH = 45  # From here on the loop keeps a vector for each slot of a block.
 def distinct(dimension: int, degree: int) -> int:
     """How many components of a symmetric tensor differ."""
     return math.comb(dimension + degree - 1, degree)
+
+
+def symmetric(dimension: int, degree: int) -> Any:
+    """For each component of a 3-D tensor, its place among the distinct ones or −1."""
+    every = [*combinations_with_replacement(range(dimension), degree)]
+    axes = (tuple(sorted(one)) for one in product(range(3), repeat=degree))
+    return np.reshape([every.index(one) if one in every else -1 for one in axes], [3] * degree)
 
 
 def sizes(dimension: int) -> dict[str, int]:

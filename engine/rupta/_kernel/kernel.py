@@ -24,7 +24,7 @@ from rupta._kernel import (
     stress_sums,
     tile,
 )
-from rupta._kernel.binding import Bound, point_variables, ways_to_name, zero
+from rupta._kernel.binding import STRAIN, Bound, point_variables, ways_to_name, zero
 from rupta._kernel.compiling import specialise
 from rupta._kernel.formulas import Binding
 from rupta._kernel.layout import FIRST_CONSTANT
@@ -142,6 +142,7 @@ class Kernel:
             "OUTPUTS": outputs,
             "PROPERTIES": len(self.properties),
             "WATCHED": len(self.watched),
+            "WATCHES_STRAIN": STRAIN in self.watched,
             "REACTS": self.reacts,
             "SCREENS": stressed
             and not (self.history or self.watched or "time" in self.of_criterion),

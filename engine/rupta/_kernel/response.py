@@ -26,6 +26,7 @@ from rupta._kernel.blanks import (
 from rupta._kernel.family import (
     COMPLIANCE,
     FLAT,
+    FLATTEST,
     FREE_STIFFNESS,
     FREE_STRETCH,
     LOST,
@@ -41,8 +42,6 @@ from rupta._kernel.lanes import WIDTH
 from rupta._kernel.modes import COMMIT, REJOIN, STIFFENING, STRESSES, TRIAL
 from rupta.tensors import I, det, inner, inv, norm, trace
 
-#: A family is flat if the determinant of its shape is below this fraction of a round one's.
-_FLAT = 0.1
 #: A point gives up if its bonds tell so little of its deformation that this much is made up.
 _LARGEST_OFFSET = 2.0
 #: Stiffness is rounded up to powers of this, so that the step stays the same until it must change.
@@ -69,7 +68,7 @@ def respond(
     shape = contracted(moments, I) * per_weight
     intact = trace(shape)
     shape = shape + (I - I * IN_PLANE)
-    if not det(shape) > _FLAT * (intact / DIMENSION) ** DIMENSION:
+    if not det(shape) > FLATTEST * (intact / DIMENSION) ** DIMENSION:
         for what in range(PULL, FLAT):
             bench[what * WIDTH] = 0.0
         bench[FLAT * WIDTH] = 1.0

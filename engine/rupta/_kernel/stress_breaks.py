@@ -4,7 +4,15 @@ import math
 from typing import Any
 
 from rupta._kernel.access import address, load, on_stack, store
-from rupta._kernel.blanks import CONSTANTS, FAMILY, HISTORY, SCATTERS_STRAIN, SCREENS, WATCHED
+from rupta._kernel.blanks import (
+    CONSTANTS,
+    FAMILY,
+    HISTORY,
+    SCATTERS_STRAIN,
+    SCREENS,
+    WATCHED,
+    WATCHES_STRAIN,
+)
 from rupta._kernel.family import BENCH, FLAT, FORMER, LARGEST, LOST, SAFE, STORED, UNSAFE, WHOLE
 from rupta._kernel.geometry import ends_of, properties_in
 from rupta._kernel.judging import (
@@ -61,7 +69,7 @@ def _mark(
     """At their own relative change of the squared length, or at a `trial` one unless that is 0."""
     tile, fan, block = place
     start, slots = tile.start[block], tile.slots[0]
-    watched, failing = _watched(place, points, owners, on_stack(WATCHED)), 0
+    watched, failing = _watched(place, points, owners, on_stack(WATCHED), task), 0
     for slot in range(start, tile.start[block + 1]):
         columns, _, reference, inverse_square = bond_of(place, slot)
         near, far = ends_of(tile, fan, block, slot, local)
@@ -83,7 +91,7 @@ def _mark(
     return failing
 
 
-def _watched(place: Any, points: PointsView, owners: int, bench: Any) -> Any:
+def _watched(place: Any, points: PointsView, owners: int, bench: Any, task: Task) -> Any:
     """The owners' variables that the criterion names, as the last step has left them."""
     for k in range(WATCHED):
         for lane in range(WIDTH):
@@ -91,7 +99,8 @@ def _watched(place: Any, points: PointsView, owners: int, bench: Any) -> Any:
             bench[k * WIDTH + lane] = 0.0
             if owners >> its & 1:
                 cell = row_of(place, points, its) * points.kept_size + points.watched[k]
-                bench[k * WIDTH + lane] = points.kept[cell]
+                factor = task.amplify if WATCHES_STRAIN and k == 0 else 1.0
+                bench[k * WIDTH + lane] = points.kept[cell] * factor
     return load(bench, 0, WIDTH, WATCHED)
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from itertools import combinations_with_replacement, product
 from types import ModuleType
 from typing import Any
 
@@ -132,26 +131,17 @@ class Response:
             keep_offset=_writer(tensor, end),
             former=_reader(tensor, family.FORMER, WIDTH),
             put_former=_writer(tensor, family.FORMER, WIDTH),
-            moments=_reader(_symmetric(dimension, 4), family.MOMENTS),
+            moments=_reader(family.symmetric(dimension, 4), family.MOMENTS),
             gradient=_reader(whole.T, family.GRADIENT, WIDTH),
-            strain=_reader(_symmetric(dimension, 2), family.STRAIN, WIDTH),
+            strain=_reader(family.symmetric(dimension, 2), family.STRAIN, WIDTH),
             shared=_reader(np.arange(size_of(self.shared))),
             own=_reader(np.arange(size_of(self.own))),
             history=_reader(history, family.FIRST_HISTORY),
             keep_history=_writer(history, family.FIRST_HISTORY),
-            put_symmetric=_writer(_symmetric(dimension, 2), family.STRAINING, WIDTH),
+            put_symmetric=_writer(family.symmetric(dimension, 2), family.STRAINING, WIDTH),
             put_traction=_writer(whole, family.TRACTION, WIDTH),
         )
         return memory
-
-
-def _symmetric(dimension: int, degree: int) -> Any:
-    """For each component of a 3-D tensor, its place among the distinct ones or −1."""
-    distinct = [*combinations_with_replacement(range(dimension), degree)]
-    axes = (tuple(sorted(one)) for one in product(range(3), repeat=degree))
-    return np.reshape(
-        [distinct.index(one) if one in distinct else -1 for one in axes], [3] * degree
-    )
 
 
 def _intrinsic(result: Any, emit: Callable[..., Any]) -> Any:

@@ -54,9 +54,7 @@ def energy_ratios(case: Case, network: Network) -> Array:
     """By part and by `unit_strains`: the energy of its bonds over the continuum's."""
     body, continuum = network.body, np.zeros((len(case.parts), 1 + case.model.dimension))
     for rule in network.rulebook.rules:
-        measured = (
-            rule.own and rule.material not in network.rulebook.stress_rules
-        )  # those are exact
+        measured = rule.own and rule.material not in network.rulebook.stress_rules
         if measured and len(its := np.flatnonzero(body.owned & (body.material == rule.material))):
             for k, density in enumerate(_whole_family(rule.law, body.model, body.horizon[its])):
                 energy = density * body.volume[its]

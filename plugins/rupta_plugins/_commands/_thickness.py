@@ -10,6 +10,7 @@ from rupta import Array
 #: How many times too far a beam of 2 to 7 points bends under a moment, at the default horizon.
 CALIBRATED = (2.7, 1.45, 1.33, 1.24, 1.18, 1.13)
 UNCORRECTED = {2: (2.1, 1.6, 1.4, 1.3, 1.25, 1.2), 3: (3.5, 2.4, 1.9, 1.7, 1.55, 1.5)}
+STRESS_LAW = (0.42, 1.07, 1.39, 1.41, 1.33, 1.26)
 _SAMPLES = 15
 #: In spacings. A small ball suits a curved wall, and a large one a thick wall.
 _RADII = np.array([6, 9, 13])
@@ -24,14 +25,16 @@ def bending_notes(system: rupta.System) -> Iterator[str]:
             law = case.materials[case.parts[name].material].law
             calibrated = getattr(law.correction(case.model), "in_series", False)
             cost = "it has next to no stiffness in bending"
+            factors = CALIBRATED if calibrated else UNCORRECTED[dimension]
+            finer = "calibrated, 8 points are 11% off and 16 points 3%"
+            if isinstance(law, rupta.StressLaw):
+                factors, finer = STRESS_LAW, "8 points are 21% off and 16 points 6%"
             if points >= 2:
-                factor = (CALIBRATED if calibrated else UNCORRECTED[dimension])[int(points) - 2]
-                cost = f"it bends about {factor - 1:.0%} too far, at the default horizon"
+                error = factors[int(points) - 2] - 1
+                way = "far" if error > 0 else "little"
+                cost = f"it bends about {abs(error):.0%} too {way}, at the default horizon"
             thickness = "1 point" if points == 1 else f"{points:.0f} points"
-            yield (
-                f"parts.{name}: it is about {thickness} thick, so {cost}; "
-                "calibrated, 8 points are 11% off and 16 points 3%"
-            )
+            yield f"parts.{name}: it is about {thickness} thick, so {cost}; {finer}"
 
 
 def _thicknesses(system: rupta.System) -> Iterator[float]:

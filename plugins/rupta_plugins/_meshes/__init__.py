@@ -50,7 +50,7 @@ def read_cloud(
     as_written: bool = False,
     properties: Mapping[str, str] | None = None,
 ) -> Cloud:
-    """Without the `form`, the suffix tells. `properties` has the SI unit of each to read."""
+    """Without the `form`, the suffix tells. `properties` has the unit in which to read each."""
     suffix = path.suffix.lower()
     if not path.is_file():
         raise rupta.InputError(f"no such file: {path}")

@@ -28,7 +28,7 @@ _ROW_NUMBERS = ("", "id", "index", "global_id", "node", "point")
 def read_points(
     path: Path, model: rupta.Model, unit: str, as_written: bool, wanted: Mapping[str, str]
 ) -> Cloud:
-    """`wanted` has the SI unit of each further column to read."""
+    """`wanted` has the unit in which to read each further column."""
     table = read_table(path)
     if table.headings:
         found = {

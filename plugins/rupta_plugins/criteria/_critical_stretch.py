@@ -26,6 +26,11 @@ class CriticalStretch(rupta.Criterion):
     def remarks(self, bonds: rupta.Bonds, law: rupta.Law) -> list[str]:
         stretch = np.ravel(self.constants(bonds, law)["critical_stretch"])[0]
         energy = _energy_at_unit_stretch(bonds, law)[0] * stretch**2
+        if isinstance(law, rupta.StressLaw) and law.dissipated:
+            return [
+                f"bonds break at a stretch of {stretch:.4g} at the horizon {bonds.horizon[0]:.4g} "
+                f"m, elastic or not; that is {energy:.4g} J/m^2 only while nothing flows"
+            ]
         return [
             f"a critical stretch of {stretch:.4g} at the horizon {bonds.horizon[0]:.4g} m implies "
             f"a fracture energy of {energy:.4g} J/m^2"

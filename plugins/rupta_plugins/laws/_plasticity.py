@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import attrs
 
 import rupta
-from rupta.tensors import I, det, dev, inner, inv, norm, trace
+from rupta.tensors import I, det, dev, inner, inv, trace
 from rupta_plugins.laws._neo_hookean import NeoHookean, energy_of, isochoric, stress_of
 
 #: A stress this much above the yield surface is rounding, and no reason to flow.
@@ -21,7 +21,10 @@ def distortion(F: Any, plastic_metric: Any) -> Any:
 def trial_state(F: Any, plastic_metric: Any, shear: float) -> tuple[float, float]:
     """Von Mises's stress if nothing flows, and how much each unit of plastic strain relieves it."""
     trial = distortion(F, plastic_metric)
-    return math.sqrt(1.5) * shear * norm(dev(trial)), shear * trace(trial)
+    square = inner(dev(trial), dev(trial))
+    # The last term is of the order of the elastic strain. Without it, work would be that much off.
+    relief = trace(trial) + 9 * det(dev(trial)) / (square + 1e-30)
+    return shear * math.sqrt(1.5 * square), shear * relief
 
 
 def returned(F: Any, plastic_metric: Any, fraction: float) -> Any:

@@ -36,7 +36,7 @@ class File(rupta.Part):
     instances: tuple[str, ...] = rupta.key("the instances of an Abaqus file to take; else all", ())
     as_written: bool = rupta.key("snap no coordinates, and keep VTK's ghost cells", False)
     properties: dict[str, str] = rupta.key(
-        'columns of a table, or fields of a VTK file in SI, each with its SI unit or ""', {}
+        'columns of a table or fields of a VTK file, each with its unit or ""', {}
     )
     _read: dict[tuple[int, float, float], rupta.Points] = attrs.field(
         factory=dict, init=False, eq=False, repr=False
@@ -94,8 +94,22 @@ class File(rupta.Part):
             materials,
             cloud.solid,
             self.sets,
-            cloud.properties,
+            {name: x * self._to_si(name) for name, x in cloud.properties.items()},
         )
+
+    def _to_si(self, name: str) -> float:
+        import pint
+
+        if not (unit := self.properties[name]):
+            return 1.0
+        try:
+            base = f"{pint.UnitRegistry().Quantity(1, unit).to_base_units().units:~}"
+            return rupta.to_number(f"1 {unit}", base)
+        except rupta.InputError as error:
+            raise rupta.InputError(str(error), f"properties.{name}") from None
+        except Exception:  # pint's parser raises many kinds
+            cause = f'unknown unit {unit!r}; write it as "MPa" or "kg/m^3"'
+            raise rupta.InputError(cause, f"properties.{name}") from None
 
     def _sets(self, cloud: Cloud) -> dict[str, rupta.Mask]:
         sets = dict(cloud.sets)
