@@ -15,16 +15,18 @@ import zarr
 from click.testing import CliRunner
 
 import rupta
+import rupta.tensors
 import rupta.testing
 import rupta_plugins
 from rupta_plugins.criteria import CriticalEnergy, CriticalStretch
-from rupta_plugins.laws import LinearSolid, Softening
+from rupta_plugins.laws import JohnsonCook, LinearSolid, Mises, Softening
 from support import strip, strip_file
 
 RECORD = Path(__file__).with_name("public_surface.txt")
 COMMANDS = {entry.name: entry.load() for entry in entry_points(group="rupta.commands")}
 #: Only the engine builds these, so their constructors are free to change.
-HANDED_OUT = (rupta.Body, rupta.BondStates, rupta.FamilyBonds, rupta.Formula)
+HANDED_OUT = (rupta.Body, rupta.BondStates, rupta.FamilyBonds, rupta.Formula, rupta.MaterialPoints)
+FORMULAS = ("force", "stress", "energy", "breaks")
 
 
 def callable_lines(name, function):
@@ -76,7 +78,7 @@ def is_public(base):
 
 
 def python_lines():
-    for module in (rupta, rupta.testing):
+    for module in (rupta, rupta.testing, rupta.tensors):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             if inspect.isclass(value):
@@ -90,13 +92,7 @@ def python_lines():
             module = importlib.import_module(f"rupta_plugins.{folder.name}")
             for name in module.__all__:
                 owner = getattr(module, name)
-                known = {
-                    *dir(owner.__base__),
-                    *attrs.fields_dict(owner),
-                    "force",
-                    "energy",
-                    "breaks",
-                }
+                known = {*dir(owner.__base__), *attrs.fields_dict(owner), *FORMULAS}
                 yield from class_lines(f"{module.__name__}.{name}", owner, known)
 
 
@@ -138,6 +134,8 @@ def constant_lines():
     for criterion in (CriticalStretch(energy=1), CriticalEnergy(energy=1)):
         for name in criterion.constants(bonds, softening):
             yield f"constant {type(criterion).__name__}.{name}"
+    for law in (Mises, JohnsonCook):
+        yield from (f"variable {law.__name__}.{name}" for name in law.history)
 
 
 def command_lines(folder):
