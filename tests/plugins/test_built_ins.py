@@ -16,6 +16,25 @@ CHECKS = {
 }
 PLATE = ["plane-stress"]
 CONCRETE = {"youngs_modulus": 30e9, "tensile_strength": 3e6, "fracture_energy": 100}
+ELASTIC = {"youngs_modulus": 124e9, "poissons_ratio": 0.34}
+METAL = ELASTIC | {"yield_stress": 400e6, "hardening": 100e6}
+COPPER = ELASTIC | {
+    "yield_stress": 90e6,
+    "hardening": 292e6,
+    "hardening_exponent": 0.31,
+    "rate_sensitivity": 0.025,
+    "thermal_exponent": 1.09,
+    "melting_temperature": 1356,
+    "heat_capacity": 383,
+}
+LAMINA = {
+    "youngs_moduli": [135e9, 9e9, 9e9],
+    "shear_moduli": [4.5e9, 4.5e9, 3.2e9],
+    "poissons_ratios": [0.27, 0.27, 0.4],
+    "fibre": [1, "= 200 * x"],
+}
+#: What a check needs besides the plugin and the kinds.
+OPTIONS = {"ductile": {"law": CLASSES["laws"]["mises"](**METAL)}}
 
 #: Hook, name, keys, and kinds of model. None is all; a formula is compiled for each dimension.
 EXAMPLES = [
@@ -24,6 +43,12 @@ EXAMPLES = [
     ("laws", "cohesive", CONCRETE | {"shape": "hordijk"}, PLATE),
     ("laws", "linear-solid", {"youngs_modulus": 72e9, "poissons_ratio": 0.45}, ["plane-strain"]),
     ("laws", "linear-solid", {"youngs_modulus": 72e9, "poissons_ratio": 0.1}, [*PLATE, "3d"]),
+    ("laws", "neo-hookean", ELASTIC, PLATE),
+    ("laws", "orthotropic", LAMINA, PLATE),
+    ("laws", "mises", METAL, PLATE),
+    ("laws", "johnson-cook", COPPER, PLATE),
+    ("laws", "viscoelastic", ELASTIC | {"prony": [[0.3, 1e-5], [0.5, 2.0]]}, PLATE),
+    ("criteria", "ductile", {"strain": 0.2}, PLATE),
     ("criteria", "critical-stretch", {"energy": 135}, None),
     ("criteria", "critical-energy", {"energy": 135}, PLATE),
     *(("integrators", name, {"end": 1}, None) for name in ("vv", "se", "avv", "ase")),
@@ -48,7 +73,7 @@ EXAMPLES = [
 @pytest.mark.filterwarnings("ignore:a traction acts:rupta.CaseWarning")
 @pytest.mark.parametrize(("hook", "name", "keys", "kinds"), EXAMPLES, ids=[e[1] for e in EXAMPLES])
 def test_it_keeps_its_contract(hook, name, keys, kinds):
-    CHECKS[hook](CLASSES[hook][name](**keys), *kinds or ())
+    CHECKS[hook](CLASSES[hook][name](**keys), *kinds or (), **OPTIONS.get(name, {}))
 
 
 def test_no_built_in_is_left_out():

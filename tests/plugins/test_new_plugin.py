@@ -13,7 +13,7 @@ import rupta
 from rupta_plugins._commands.new_plugin import new_plugin
 from rupta_plugins._commands.plugins import plugins
 
-HOOKS = ["law", "criterion", "integrator", "load", "neighbour-search"]
+HOOKS = ["law", "stress-law", "criterion", "integrator", "load", "neighbour-search"]
 KEYS_PAGE = Path(__file__).parents[2] / "docs" / "keys.md"
 
 

@@ -74,6 +74,22 @@ class Cloud:
         return Case(model=model, materials=materials, **given)
 
 
+@attrs.frozen(eq=False)
+class _WithProperties(Cloud):
+    properties: Mapping[str, Any]
+
+    def case(self, law: Any = None, fracture: Any = None, **tables: Any) -> Case:
+        return super().case(law, fracture, properties=self.properties, **tables)
+
+
+def with_properties(cloud: Cloud, properties: Mapping[str, Any] | None) -> Cloud:
+    """The cloud, whose cases all have this table of properties."""
+    if not properties:
+        return cloud
+    columns = cloud.position, cloud.volume, cloud.density, cloud.horizon
+    return _WithProperties(cloud.model, *columns, properties)
+
+
 def _materials(cloud: Cloud) -> dict[str, float]:
     return {f"material-{k}": float(one) for k, one in enumerate(np.unique(cloud.density))}
 

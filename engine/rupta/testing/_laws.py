@@ -1,6 +1,6 @@
 """The check of a constitutive law."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,39 +9,52 @@ import numpy as np
 from rupta._arrays import Array
 from rupta._contracts.material import Law
 from rupta._contracts.model import Bonds
+from rupta._contracts.properties import MaterialPoints
+from rupta._contracts.stress_law import StressLaw
+from rupta._domain.assembly import assemble
 from rupta._kernel.modes import TRIAL
 from rupta._system import System, simulation_of
-from rupta.testing import _bonds
+from rupta.testing import _bonds, _rates, _stress_laws
 from rupta.testing._clouds import Cloud
 from rupta.testing._trials import (
+    all_of,
     broken,
     conduct,
     deform,
     mechanical_energy,
     moved_rigidly,
+    reads,
     require,
     rough,
     springs,
+    varied,
 )
 
 #: From below a brittle material's strength to a rubber's stretch, swinging to and fro.
 _AMPLITUDES = (1e-4, 3e-4, -1e-3, -3e-3, 1e-2, 3e-2, -0.1)
 
 
-def check_law(law: Law, *bodies: str | Cloud) -> None:
-    """Check a law, with or without history, pairwise or state-based, for stretches up to 0.25.
+def check_law(law: Law, *bodies: str | Cloud, properties: Mapping[str, Any] | None = None) -> None:
+    """Check a law of bonds or a `StressLaw`, with or without history, for strains up to 0.25.
 
-    A bond and its reverse agree; `stiffness` and `wave_speed` are true; rigid motion changes
-    nothing; the forces conserve momentum and are minus the gradient of the energy; nothing heals;
-    the critical step is stable.
+    A bond and its reverse agree; `stiffness` or `moduli`, and `wave_speed`, are true; rigid motion
+    changes nothing; the forces conserve momentum; their work is stored or declared as dissipated,
+    in fast and in slow motion; nothing heals; the critical step is stable.
+    `properties` is the table of a case, for a law that names some.
     """
     __tracebackhide__ = True
 
     def accepts(cloud: Cloud) -> None:
         law.correction(cloud.model)
-        _constants(law, _bonds.sample_bonds(cloud))
+        given = assemble(cloud.case()).properties if properties else {}
+        if isinstance(law, StressLaw):
+            law.constants(cloud.model)
+            number = np.arange(len(cloud.position))
+            law.point_constants(MaterialPoints(cloud.model, cloud.position, number, given))
+        else:
+            _constants(law, _bonds.sample_bonds(cloud))
 
-    trials = (
+    of_bonds = (
         _antisymmetry,
         _rest,
         _slope,
@@ -49,10 +62,18 @@ def check_law(law: Law, *bodies: str | Cloud) -> None:
         _momentum,
         _gradient,
         _cycles,
+        _in_time,
         _rigid_motion,
         _stability,
     )
-    conduct(law, Law, bodies, trials, accepts)
+    trials = (_stress_law,) if isinstance(law, StressLaw) else of_bonds
+    conduct(law, Law, bodies, trials, accepts, properties)
+
+
+def _stress_law(law: Any, cloud: Cloud) -> None:
+    """A fault at one point would come back in a body, and be harder to read there."""
+    _stress_laws.at_a_point(law, cloud)
+    all_of(*(partial(trial, law, cloud) for trial in (_wave_speed, _momentum, _stability)))
 
 
 def _constants(law: Law, bonds: Bonds) -> dict[str, Any]:
@@ -72,6 +93,8 @@ def _slope(law: Law, cloud: Cloud) -> None:
     if law.share or law.correction(cloud.model):  # then a bond's force depends on its family
         return
     system, stretch = System(cloud.case(law)), 1e-9
+    if varied(system):  # `stiffness` knows nothing of properties
+        return
     system.place(stretch * cloud.position)
     for bonds in system.bonds():
         stated = law.stiffness(_bonds.between(cloud, bonds.owner, bonds.other))
@@ -97,6 +120,15 @@ def _wave_speed(law: Law, cloud: Cloud) -> None:
 
 def _cycles(law: Law, cloud: Cloud) -> None:
     _bonds.cycles(System(cloud.case(law)), cloud)
+
+
+def _in_time(law: Law, cloud: Cloud) -> None:
+    new_system = partial(System, cloud.case(law))
+    if reads(system := new_system(), "time") or reads(system, "time_step"):
+        all_of(
+            partial(_rates.swings, new_system, cloud),
+            partial(_rates.repetition, new_system, cloud, timed=True),
+        )
 
 
 def _strained(law: Law, cloud: Cloud) -> Iterator[tuple[System, float, str]]:
@@ -163,18 +195,28 @@ def _rigid_motion(law: Law, cloud: Cloud) -> None:
 
 
 def _stability(law: Law, cloud: Cloud) -> None:
+    bound = (
+        "`moduli` and the slope of `stress` say"
+        if isinstance(law, StressLaw)
+        else "`stiffness_bound` says"
+    )
     for system, amplitude, where in _strained(law, cloud):
+        viscosity = ""
+        if reads(system, "time_step"):  # a dashpot is a spring that is stiffer in a shorter step
+            system.drift(system.critical_step().min())
+            viscosity = ", which leaves out any viscosity"
         stable, taken = 2 / _top_frequency(system, cloud, amplitude), system.critical_step().min()
         require(
             taken <= 1.01 * stable,
-            f"{where} the body is stiffer than `stiffness_bound` says: a step above {stable:.3g} s "
-            f"is unstable, but the critical step is taken to be {taken:.3g} s",
+            f"{where} the body is stiffer than {bound}: a step above {stable:.3g} s "
+            f"is unstable, but the critical step is taken to be {taken:.3g} s{viscosity}",
         )
 
 
 def _top_frequency(system: System, cloud: Cloud, amplitude: float) -> float:
     """From the tangent stiffness, by differences that leave history and bonds as they are."""
-    start, force, mass = system.displacement(), system.internal_force(), system.body.mass[:, None]
+    start, mass = system.displacement(), system.body.mass[:, None]
+    force = simulation_of(system).internal_force(TRIAL)
     step = 1e-5 * abs(amplitude) * cloud.horizon.mean()
     columns = []
     for unit in np.eye(start.size):

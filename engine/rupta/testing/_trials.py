@@ -1,21 +1,35 @@
 """What the checks share: the choice of bodies, the report, and ways to deform a cloud."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rupta._arrays import Array
 from rupta._contracts.model import DIMENSIONS
 from rupta._errors import InputError
+from rupta._kernel.binding import ways_to_name
 from rupta._system import System, simulation_of
-from rupta.testing._clouds import Cloud
+from rupta.testing._clouds import Cloud, with_properties
+
+#: In s. No check knows a law's own times, so it tries those from an impact to years of creep.
+TIME_STEPS = (1e-9, 1e-6, 1e-3, 1.0, 1e3, 1e6)
+#: As a fraction of a step.
+INSTANT = 1e-4
+#: The strain that time or a property may give a body at rest, as heat does.
+LARGEST_PRESTRAIN = 0.1
+SPIRAL_STEPS = 96
+
+ANY_STEP = "; `update` must hold for steps of any length, as `static` takes long ones"
+LEAVE_HISTORY = "`update` must leave the history alone when it gets the same {} with time_step = 0"
 
 
 class Fault(Exception):
-    """What a trial has found, in physical terms."""
+    """What a trial has found, in physical terms: one argument for each finding."""
 
 
 def require(condition: Any, fault: str) -> None:
@@ -24,12 +38,36 @@ def require(condition: Any, fault: str) -> None:
         raise Fault(fault)
 
 
+def require_balance(lost: float, declared: float, doubt: float, where: str, unit: str) -> None:
+    """`lost` is the work of an instant, less what is stored of it."""
+    if abs(lost - declared) <= 0.02 * abs(declared) + doubt:
+        return
+    figures = f"{where} the work that is not stored is {lost:.4g} {unit} in an instant"
+    figures += f", but `dissipated` changes by {declared:.4g} {unit}"
+    if lost > declared:
+        raise Fault(f"energy is lost without being declared: {figures}")
+    raise Fault(f"energy comes from nowhere: {figures}")
+
+
+def all_of(*trials: Callable[[], object]) -> None:
+    """Run them all, and raise their faults together."""
+    faults: list[str] = []
+    for trial in trials:
+        try:
+            trial()
+        except Fault as fault:
+            faults += fault.args
+    if faults:
+        raise Fault(*dict.fromkeys(faults))
+
+
 def conduct(
     plugin: Any,
     base: type,
     bodies: Sequence[str | Cloud],
     trials: Iterable[Callable[[Any, Cloud], None]],
     accepts: Callable[[Cloud], object] = id,
+    properties: Mapping[str, Any] | None = None,
 ) -> None:
     """Run the trials on each body, and report all faults on the first body that has any.
 
@@ -39,17 +77,18 @@ def conduct(
     if not isinstance(plugin, base):
         raise TypeError(f"this check takes an instance of rupta.{base.__name__}, not {plugin!r}")
     chosen = [Cloud.random(body) if isinstance(body, str) else body for body in bodies]
-    for cloud in chosen or _accepted(accepts):
-        faults = []
-        for trial in trials:
-            try:
-                with np.errstate(all="ignore"), _any_duration():
-                    trial(plugin, cloud)
-            except Fault as fault:
-                faults.append(f"\n- {fault}")
-        if faults:
+    for bare in chosen or _accepted(lambda one: accepts(with_properties(one, properties))):
+        cloud = with_properties(bare, properties)
+        try:
+            with np.errstate(all="ignore"), _any_duration():
+                all_of(*(partial(trial, plugin, cloud) for trial in trials))
+        except Fault as fault:
             heading = f"{type(plugin).__name__} fails in a {cloud.model.kind} model:"
-            raise AssertionError(heading + "".join(dict.fromkeys(faults)))
+            raise AssertionError("\n- ".join([heading, *fault.args])) from None
+        except InputError as error:
+            if "unknown parameter" in str(error):
+                error.add_note("If it is a property, give the check `properties={NAME: value}`.")
+            raise
 
 
 @contextmanager
@@ -80,11 +119,21 @@ def rough(cloud: Cloud, seed: int = 0) -> Array:
     return random.uniform(-1, 1, cloud.position.shape) * float(cloud.horizon.mean()) / 6
 
 
+def spiral() -> NDArray[np.complex128]:
+    """Six circles, which widen from below a brittle material's strength to a strain of 0.25."""
+    angles = np.linspace(0, 12 * np.pi, SPIRAL_STEPS, endpoint=False) + 0.1
+    return np.asarray(np.geomspace(1e-5, 0.25, SPIRAL_STEPS) * np.exp(1j * angles))
+
+
+def rotation(dimension: int) -> Array:
+    turn: Array = np.linalg.qr(np.random.default_rng(1).normal(size=(dimension, dimension)))[0]
+    turn[0] *= np.linalg.det(turn)
+    return turn
+
+
 def moved_rigidly(cloud: Cloud, displacement: Array) -> tuple[Array, Array]:
     """The displacement after a large turn and a shift, and the matrix that turns row vectors."""
-    dimension = cloud.model.dimension
-    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(dimension, dimension)))[0]
-    turn[0] *= np.linalg.det(turn)
+    turn = rotation(cloud.model.dimension)
     return (cloud.position + displacement) @ turn + cloud.horizon.max() - cloud.position, turn
 
 
@@ -99,9 +148,26 @@ def springs(system: System) -> Array:
     return 2 * system.body.mass / system.critical_step() ** 2
 
 
+def lost_energy(totals: Mapping[str, Any]) -> float:
+    return float(totals["fracture_energy"] + totals.get("dissipated_energy", 0.0))
+
+
 def mechanical_energy(system: System) -> float:
     totals = system.totals()
-    return float(sum(totals[f"{name}_energy"] for name in ("kinetic", "strain", "fracture")))
+    return float(totals["kinetic_energy"] + totals["strain_energy"] + lost_energy(totals))
+
+
+def reads(system: System, name: str) -> bool:
+    """Whether the law names the engine's `time`, or its `time_step`."""
+    return simulation_of(system).network.rulebook.reads(name)
+
+
+def varied(system: System) -> bool:
+    """Whether the law reads properties that were given, which may stiffen or prestrain it."""
+    rulebook, given = simulation_of(system).network.rulebook, system.body.properties
+    names = {way for name in given for way in ways_to_name(name)}
+    of_points = given and any(rule.response.own for rule in rulebook.stress_rules.values())
+    return bool(of_points) or any(kernel.of_law & names for kernel in rulebook.kernels)
 
 
 def broken(system: System) -> int:

@@ -22,6 +22,7 @@ class _Hook(NamedTuple):
 
 _HOOKS = {
     "law": _Hook("laws", "youngs_modulus=72e9", "law", ', youngs_modulus = "72 GPa"'),
+    "stress-law": _Hook("laws", "youngs_modulus=72e9", "law", ', youngs_modulus = "72 GPa"'),
     "criterion": _Hook(
         "criteria", "tension=0.001, compression=0.01", "fracture", ", tension = 0.001"
     ),
@@ -93,7 +94,7 @@ def _files(name: str, hook: str) -> dict[str, str]:
         "module": module,
         "title": title,
         "arguments": chosen.arguments,
-        "hook": stem,
+        "check": stem.removeprefix("stress_"),
         "registered_as": chosen.registered_as,
     }
 

@@ -73,7 +73,8 @@ class JohnsonCook(Plastic):
         # In no time there is no rate, so the last one holds.
         rate = plastic_rate if time_step <= 0 else 0.0
         flow = cold * _flow(plastic_strain, rate, hardening, quickening)[0]
-        if trial <= flow * ON_THE_SURFACE:
+        # Nor does the heat of the last flow soften it before time goes on.
+        if trial <= max(flow, flow_stress * (time_step <= 0)) * ON_THE_SURFACE:
             return plastic_metric, plastic_strain, plastic_work, flow_stress, rate, heating
         # Newton's steps in the logarithm of the strain gained, which come down to the root.
         gained = (trial - flow) / relief
