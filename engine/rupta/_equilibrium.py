@@ -86,6 +86,8 @@ class Equilibrium:
         loads += sum(abs(one.force).sum() for one in self._simulation.loads.forces)
         here = np.array([sizes.sum() - self._noise, loads, self._usual_load])
         unbalanced, *scales = self._simulation.body.sum(here).tolist()
+        if not np.isfinite(scales[0]):  # also where every point is held
+            return float("nan")
         return 0.0 if unbalanced <= 0 else float(unbalanced / (max(scales) or unbalanced))
 
     def commit(self) -> int:

@@ -1,11 +1,16 @@
 """The built-in stress laws against closed forms and plain integrations."""
 
+from typing import ClassVar
+
+import attrs
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import rupta
 from bodies import ENDS, MM, STATIC, box, case, grid
+from rupta.tensors import I, trace
+from rupta_plugins.laws import NeoHookean
 
 #: It never acts. With it, these tests share their kernels with those of the properties.
 UNBREAKABLE = {"type": "critical-stretch", "stretch": 0.99}
@@ -44,7 +49,7 @@ def strain(system, gradient, duration=0.0):
 )
 def test_peridigms_bars(keys, stretch, along, across):
     held = {"type": "displacement", "x": f"= {stretch} * x * t", "y": 0, "z": 0}
-    tables = {"loads": {"all": held}, "integrator": STATIC | {"increments": 4}}
+    tables = {"loads": {"all": held}, "integrator": STATIC | {"increments": 16}}
     law = keys | {"youngs_modulus": 200e9, "poissons_ratio": 0}
     stress = rupta.run(body(law, output={"fields": ["stress"]}, **tables))["stress"][-1]
     expected = np.broadcast_to(np.diag([along, across, across]), stress.shape)
@@ -224,3 +229,54 @@ def test_a_stress_law_and_a_bond_law_share_a_bar_as_springs_in_series():
     system.advance(1)
     first, last = system.displacement([20, 179])[:, 0]
     assert last - first == pytest.approx(79.5 * MM * (1 / 200e9 + 1 / 50e9) / MM**2, rel=0.01)
+
+
+@attrs.frozen
+class Cavitating(NeoHookean):
+    """It has no stiffness in shear, and bears a mean tension of `cap` at most."""
+
+    history: ClassVar = {"void": 0.0}
+    cap: float = 1e6
+
+    def constants(self, model):
+        return {"cap": self.cap}
+
+    @staticmethod
+    def update(F, void, bulk, cap):
+        return max(void, trace(F - I) - cap / bulk)
+
+    @staticmethod
+    def stress(F, void, bulk):
+        return bulk * (trace(F - I) - void) * I
+
+    @staticmethod
+    def energy(F, void, bulk):
+        return bulk / 2 * (trace(F - I) - void) ** 2
+
+
+def test_plane_stress_is_found_beyond_a_plateau():
+    system = rupta.System(body(Cavitating(**STEEL), (4, 4)))
+    assert abs(strain(system, np.eye(2) * 1.02)).max() < 1e3  # the sheet thins instead
+
+
+@attrs.frozen
+class Stuck(Cavitating):
+    """Its stress across is the same at any thickness."""
+
+    @staticmethod
+    def stress(F, void, bulk):
+        return bulk * (F[0, 0] - 1) * I
+
+
+def test_a_run_stops_where_there_is_no_plane_stress_even_if_every_point_is_held():
+    held = {"type": "displacement", "x": "= 0.01 * x * t", "y": 0}
+    tables = {"loads": {"all": held}, "integrator": STATIC}
+    with pytest.raises(rupta.RunError, match=r"nan|not a number"):
+        rupta.run(body(Stuck(**STEEL), (4, 4), **tables))
+
+
+def test_a_static_increment_that_is_too_long_for_the_balance_of_energy_is_warned_of():
+    held = {"type": "displacement", "x": "= 0.02 * x * t", "y": "= -0.02 * y * t", "z": 0}
+    law = {"type": "mises", "yield_stress": "150 MPa", **STEEL}
+    with pytest.warns(rupta.CaseWarning, match="balance is off by 4.%.*raise `increments`"):
+        rupta.run(body(law, loads={"all": held}, integrator=STATIC | {"increments": 1}))

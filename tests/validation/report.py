@@ -22,6 +22,7 @@ PICTURES = {
     "adaptive": "plate-adaptive.zarr --show levels --time 20us --time 50us",
     "ball-on-disc": "ball-on-disc.zarr --show damage --through z=-1mm",
     "notched-beam": "notched-beam.zarr --show probes.punch",
+    "necking": "necking.zarr --show probes.grip",
 }
 
 

@@ -147,7 +147,8 @@ def _rejoined(fitted: Any, kept: Any, bench: Any) -> bool:
 def _state(given: Any, free: float, before: Any, constants: Any, shared: Any, moves: bool) -> Any:
     """F with its free stretch, found by secants from the last one; the history; and the stress."""
     slope, change, last = shared[FREE_STIFFNESS], 0.0, 0.0
-    for _ in range(60):
+    low, high = -1.0, math.inf  # the root lies between these
+    for attempt in range(100):
         F = given + FREE * free if HAS_FREE else given
         history = update(F, before, constants) if moves else before
         P = stress(F, history, constants)
@@ -158,9 +159,16 @@ def _state(given: Any, free: float, before: Any, constants: Any, shared: Any, mo
             return F, history, P
         if (rest - last) * change > 0:
             slope = (rest - last) / change
+        elif attempt:  # on a plateau, as at the apex of a yield cone
+            slope /= 2
+        low, high = (low, free) if rest > 0 else (free, high)
         longest = 0.2 * (1 + free)
+        further = free + min(max(-rest / slope, -longest), longest)
+        slow = attempt > 8 and attempt % 2 == 1
+        if low > -1 and high < math.inf and (slow or not low < further < high):
+            further = (low + high) / 2
         # Rounded as it is kept, so that a resumed run starts from the very same number.
-        further = 1 + free + min(max(-rest / slope, -longest), longest) - 1
+        further = 1 + further - 1
         free, change, last = further, further - free, rest
     return F, history, P * math.nan
 

@@ -46,14 +46,16 @@ class Watch(Operation):
         self.largest = float(max(self.largest, held, self.initial + added, abs(added)))
         residual = abs(held - added - self.initial)
         self.residual = float(max(self.residual, residual))
-        balanced = case.model.formulation == "dual-horizon" and case.integrator.inertial
+        remedy = "use a smaller step, or time grids whose steps are whole multiples of each other"
+        if not case.integrator.inertial:  # a crack that jumps loses energy, and is no mistake
+            residual, remedy = held - added - self.initial, "raise `increments`"
+        balanced = case.model.formulation == "dual-horizon"
         drifting = balanced and not self.warned and residual > _WARNING_FRACTION * self.largest
         if drifting and residual > _noise(simulation):
             self.warned = True
             warn(
                 f"at t = {time:.4g} s the energy balance is off by "
-                f"{residual / self.largest:.0%} of the largest energy; use a smaller step, "
-                "or time grids whose steps are whole multiples of each other"
+                f"{residual / self.largest:.0%} of the largest energy; {remedy}"
             )
 
     def _check_growth(self, simulation: Simulation, held: float, added: float) -> None:
@@ -63,7 +65,7 @@ class Watch(Operation):
         # An unstable load feeds itself, so its own work cannot excuse a leap of this size.
         leap = self.supplied > 0 and held > 1e30 * self.supplied
         sound = held <= limit or not case.integrator.inertial or held <= _noise(simulation)
-        if leap or not np.isfinite(held) or not sound:
+        if leap or not np.isfinite(held + added) or not sound:
             speed = np.nan_to_num(abs(state.velocity).max(axis=1), nan=np.inf)
             here = (speed.max(), body.where(np.argmax(speed))) if len(speed) else (0.0, "")
             raise RunError(

@@ -118,7 +118,9 @@ class FieldPlot:
         limit = usual if 0 < usual < limit / 1.5 else limit
         self._unit = Unit.fitting(self._quantity.unit, [limit])
         top, signed = limit / self._unit.size or 1, lowest < 0
-        norm = Normalize(-top if signed else 0, top)
+        # What varies about a mean, as scatter does, would be washed out on a scale from zero.
+        floor = lowest / self._unit.size if limit / 5 < lowest < 0.999 * limit else 0
+        norm = Normalize(-top if signed else floor, top)
         self._scale = ScalarMappable(norm, "coolwarm" if signed else "viridis")
         self._arrows = _ARROWS[lowest < -limit, highest > limit]
 
