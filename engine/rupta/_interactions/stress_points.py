@@ -15,6 +15,8 @@ from rupta._kernel.views import PointsView
 from rupta._state.state import State
 
 _STIFFEST = 1e5
+#: Tensors for all points at once would set the peak of a run's memory.
+_POINTS_AT_ONCE = 2**14
 
 
 class StressPoints:
@@ -51,10 +53,14 @@ class StressPoints:
     def flat(self, dimension: int) -> Indices:
         """The points that have bonds, but not in all directions, as of the last sweep."""
         places = family.symmetric(dimension, 4)[(slice(dimension),) * 4]
-        moments = self._family[:, family.MOMENTS :]
-        shape = sum(moments[:, places[..., k, k]] for k in range(dimension))
-        round_one = (np.trace(shape, axis1=1, axis2=2) / dimension) ** dimension
-        return self.points.compress(np.linalg.det(shape) < family.FLATTEST * round_one)
+        flat = np.zeros(len(self.points), bool)
+        for first in range(0, len(flat), _POINTS_AT_ONCE):
+            rows = slice(first, first + _POINTS_AT_ONCE)
+            moments = self._family[rows, family.MOMENTS :]
+            shape = sum(moments[:, places[..., k, k]] for k in range(dimension))
+            round_one = (np.trace(shape, axis1=1, axis2=2) / dimension) ** dimension
+            flat[rows] = np.linalg.det(shape) < family.FLATTEST * round_one
+        return self.points.compress(flat)
 
     def refuse_collapse(self, state: State) -> None:
         """The step would shrink without end."""
