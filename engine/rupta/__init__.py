@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rupta._arrays import Array, Indices, Mask
     from rupta._bonds.states import BondStates
-    from rupta._case.case import Case, Interface, Material, Output
+    from rupta._case.case import Case, Interface, Material, Output, Stage
     from rupta._case.files import load_case, shipped_cases
     from rupta._contracts.adaptation import Adaptation, Split
     from rupta._contracts.body import Body
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from rupta._contracts.output import Field, Probe
     from rupta._contracts.properties import MaterialPoints, Property
     from rupta._contracts.stress_law import StressLaw
-    from rupta._equilibrium import Equilibrium
     from rupta._errors import CaseWarning, InputError, RunError, warn
     from rupta._hooks import hookimpl
     from rupta._kernel.compiling import compiled
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from rupta._keys.units import to_number
     from rupta._registry import Registry
     from rupta._run import run
+    from rupta._statics.equilibrium import Equilibrium
     from rupta._store.result import Result, open
     from rupta._system import System
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "_arrays": "Array Indices Mask",
     "_bonds.states": "BondStates",
-    "_case.case": "Case Interface Material Output",
+    "_case.case": "Case Interface Material Output Stage",
     "_case.files": "load_case shipped_cases",
     "_contracts.adaptation": "Adaptation Split",
     "_contracts.body": "Body",
@@ -49,7 +49,6 @@ _MODULES = {
     "_contracts.output": "Field Probe",
     "_contracts.properties": "MaterialPoints Property",
     "_contracts.stress_law": "StressLaw",
-    "_equilibrium": "Equilibrium",
     "_errors": "CaseWarning InputError RunError warn",
     "_hooks": "hookimpl",
     "_kernel.compiling": "compiled",
@@ -59,6 +58,7 @@ _MODULES = {
     "_keys.units": "to_number",
     "_registry": "Registry",
     "_run": "run",
+    "_statics.equilibrium": "Equilibrium",
     "_store.result": "Result open",
     "_system": "System",
 }

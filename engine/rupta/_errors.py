@@ -3,7 +3,7 @@
 import difflib
 import errno
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -49,12 +49,14 @@ class CaseWarning(UserWarning):
 #: The texts of this process's warnings, which MPI ranks compare.
 issued: set[str] = set()
 _on_trial = ContextVar("on_trial", default=False)
+_relabel: ContextVar[Callable[[str], str]] = ContextVar("relabel", default=str)
 
 
 def warn(cause: str, key: str = "") -> None:
     """Issue a `CaseWarning`."""
     if _on_trial.get():
         return
+    key = _relabel.get()(key)
     text = f"{key}: {cause}" if key else cause
     issued.add(text)
     warnings.warn(text, CaseWarning, stacklevel=2)
@@ -90,6 +92,19 @@ def located(key: str = "", file: Path | None = None) -> Iterator[None]:
         error.problems = [(join_keys(key, inner), cause) for inner, cause in error.problems]
         error.file = error.file or file
         raise
+
+
+@contextmanager
+def relabelled(new_key: Callable[[str], str]) -> Iterator[None]:
+    """Change the keys of the input errors and the warnings of a block."""
+    before = _relabel.set(new_key)
+    try:
+        yield
+    except InputError as error:
+        error.problems = [(new_key(key), cause) for key, cause in error.problems]
+        raise
+    finally:
+        _relabel.reset(before)
 
 
 @contextmanager

@@ -25,14 +25,14 @@ from rupta._operations.checkpoints import Checkpoints
 from rupta._operations.frames import FrameWriter
 from rupta._operations.probes import Probes
 from rupta._operations.watch import Watch
-from rupta._stepping.operation import Stop, leg_duration
+from rupta._stepping.operation import Operation, Stop, leg_duration
 from rupta._stepping.simulation import Simulation
-from rupta._stepping.timing import TOLERANCE
+from rupta._stepping.timing import TOLERANCE, Frames
 from rupta._store import checkpoint, upgrades
 from rupta._store.checkpoint import Checkpoint
 from rupta._store.result import FORMAT_VERSION, Result
 from rupta._store.store import Store, claimed
-from rupta._system import System, changing_operations, simulation_of
+from rupta._system import System, changing_operations, enter_next_stage, simulation_of
 
 
 def run(
@@ -69,18 +69,19 @@ class _Run:
             self._system = System(case, threads, _saved=saved)
             self._system.evaluate()
         simulation, values = self._simulation, saved.values if saved else {}
-        self._frames, self._frame = simulation.setting.frames, values.get("frame", 0)
+        self._case, self._frame = case, values.get("frame", 0)
         self._stepping = _Stopwatch(values.get("loop_seconds", 0.0))
         self._watch = Watch(**values.get("watch", {}))
-        self._identity = checkpoint.identity_of(simulation)
+        self._identity = checkpoint.identity_of(case, simulation)
         opening = Store.reopened if saved else Store.created
-        with opening(path, simulation.body, _attributes(simulation)) as self._store:
+        attributes = _attributes(case, simulation)
+        with opening(path, simulation.body, attributes) as self._store:
             writers = [
                 Probes(simulation, self._store, saved),
                 FrameWriter(simulation, self._store, saved, self._watch.check_frame),
             ]
             checkpoints = Checkpoints(self._write_checkpoint, self._signals)
-            self._operations = [*changing_operations(case), self._watch, *writers, checkpoints]
+            self._watching = [self._watch, *writers, checkpoints]
             if not saved:
                 for writer in writers:
                     writer.act(simulation, Stop(0.0, frame=0))
@@ -92,12 +93,27 @@ class _Run:
     def _simulation(self) -> Simulation:
         return simulation_of(self._system)
 
+    @property
+    def _operations(self) -> list[Operation]:
+        return [*changing_operations(self._system), *self._watching]
+
+    @property
+    def _frames(self) -> Frames:
+        return self._simulation.setting.frames
+
+    @property
+    def _finished(self) -> bool:
+        return self._frame >= self._frames.count - 1 and len(self._simulation.setting.stages) == 1
+
     def to_end(self, progress: Callable[[System], None]) -> None:
         with _catching_signals(self._signals, alone=len(self._system.gather(None)) == 1):
-            idle = self._frame >= self._frames.count - 1
-            while self._frame < self._frames.count - 1:
+            idle = self._finished
+            while not self._finished:
                 progress(self._system)
-                self._take_leg()
+                if self._frame >= self._frames.count - 1:
+                    self._enter_next_stage()
+                with self._simulation.setting.stage.located():
+                    self._take_leg()
             progress(self._system)
             largest_energy = self._watch.largest or 1.0
             for operation in self._operations:
@@ -111,6 +127,15 @@ class _Run:
             # A signal that came too late to stop the run still has to stop the script around it.
             if not idle and (late := max(self._system.gather(max(self._signals, default=0)))):
                 raise Stopped(self._system.time, late, finished=True)
+
+    def _enter_next_stage(self) -> None:
+        for operation in self._watching:
+            operation.before_stage(self._simulation)
+        with self._setting_up.running():
+            enter_next_stage(self._system)
+        self._frame, self._identity = 0, checkpoint.identity_of(self._case, self._simulation)
+        for operation in self._watching:
+            operation.enter_stage(self._simulation)
 
     def _take_leg(self) -> None:
         end, slack = self._end_of_leg(), self._simulation.timing.slack
@@ -141,7 +166,7 @@ class _Run:
 
     def _next_stop(self, if_due: bool) -> float:
         """A whole leg from now, or at the next frame, or `if_due` once an operation is due."""
-        time, timing = self._system.time, self._simulation.timing
+        time, timing = self._system.stage_time, self._simulation.timing
         wanted = leg_duration(timing, self._operations)
         if if_due:
             wanted = min(wanted, *(operation.due() - time for operation in self._operations))
@@ -158,10 +183,11 @@ class _Run:
         checkpoint.write(self._store.path, simulation, values, tables, started)
 
 
-def _attributes(simulation: Simulation) -> dict[str, Any]:
-    registry = origin_of(simulation.case).registry
-    resolved = as_data(simulation.case, registry)
-    resolved["output"]["every"] = simulation.setting.frames.every
+def _attributes(case: Case, simulation: Simulation) -> dict[str, Any]:
+    registry = origin_of(case).registry
+    resolved = as_data(case, registry)
+    if not case.stages:
+        resolved["output"]["every"] = simulation.setting.frames.every
     packages = {name: version(name) for name in ("rupta", "numpy", "numba", "zarr")}
     versions = packages | registry.versions
     return {"format_version": FORMAT_VERSION, "case": resolved, "versions": versions, "summary": {}}

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from rupta import _memory
 from rupta._arrays import Array, Indices, Mask
 from rupta._bonds.states import BondStates
-from rupta._case.case import Case, origin_of
+from rupta._case.case import Case, load_names, origin_of
+from rupta._case.stages import Staged, stages_of
 from rupta._contracts.body import Body
 from rupta._contracts.integrator import Group
 from rupta._contracts.stress_law import StressLaw
@@ -20,6 +21,7 @@ from rupta._interactions.breaks import Breaks
 from rupta._refinement.operation import Refinement
 from rupta._stepping import report
 from rupta._stepping.build import Snapshot, build
+from rupta._stepping.next_stage import in_next_stage
 from rupta._stepping.operation import Operation, Stop, leg_duration
 from rupta._stepping.pacing import Pacing
 from rupta._stepping.review import review
@@ -31,8 +33,10 @@ Value = TypeVar("Value")
 
 
 class Saved(Protocol):
-    """What a system needs of a `Checkpoint`. `every` is the stored run's time between frames."""
+    """What a system needs of a `Checkpoint`. The numbers are of the stage that it is in."""
 
+    stage: int
+    first_frame: int
     every: float
 
     def snapshot(self, body: Domain) -> Snapshot | None:
@@ -44,6 +48,7 @@ class System:
 
     Arrays have one row for each point of `body`, and are copies; leave those of `body` itself
     unchanged. Under MPI all ranks make the same calls, and only the rows of `body.owned` count.
+    With stages, `case` is as it is in the present one: its integrator, and the loads that act.
     """
 
     case: Case
@@ -51,14 +56,19 @@ class System:
     def __init__(
         self, case: Case, threads: int | None = None, *, _saved: Saved | None = None
     ) -> None:
-        self.case = case
-        with located(file=origin_of(case).file):
-            every = _saved.every if _saved else case.integrator.frame_interval(case.output.every)
-            frames, body = Frames(every, case.integrator.end), assemble(case)
+        self._load_names, all_stages = load_names(case), stages_of(case)
+        self._any_inertia = any(one.case.integrator.inertial for one in all_stages)
+        stages = all_stages[_saved.stage if _saved else 0 :]
+        with located(file=origin_of(case).file), stages[0].located():
+            frames = [
+                _frames(stages[0], _saved.every if _saved else None),
+                *map(_frames, stages[1:]),
+            ]
+            body = assemble(case)
             stored = _saved.snapshot(body) if _saved else None
-            start = at_start(case, body, resuming=bool(_saved))
-            threads = body.start_threads(threads)
-            setting = Setting(case, frames, threads, bool(case.adapt), self._attach)
+            start = at_start(all_stages[0], body, resuming=bool(_saved))
+            first_frame, threads = _saved.first_frame if _saved else 0, body.start_threads(threads)
+            setting = Setting(stages, frames, first_frame, threads, bool(case.adapt), self._attach)
             review(build(setting, stored or start), resuming=bool(_saved), started=bool(stored))
             if not stored:
                 self._operate()
@@ -66,12 +76,12 @@ class System:
         body.repeat_warnings()
 
     def _attach(self, simulation: Simulation) -> "System":
-        self._simulation = simulation
+        self._simulation, self.case = simulation, simulation.case
         return self
 
     def _operate(self) -> None:
-        for operation in changing_operations(self.case):
-            operation.act(self._simulation, Stop(self.time))
+        for operation in changing_operations(self):
+            operation.act(self._simulation, Stop(self.stage_time))
 
     @property
     def body(self) -> Body:
@@ -79,6 +89,16 @@ class System:
 
     @property
     def time(self) -> float:
+        return self._simulation.state.stored_time
+
+    @property
+    def stage(self) -> str | None:
+        """The name of the present stage, if the case has stages."""
+        return self._simulation.setting.stage.name
+
+    @property
+    def stage_time(self) -> float:
+        """The time since the present stage began; without stages, `time`."""
         return self._simulation.state.time
 
     # What an integrator needs.
@@ -115,11 +135,18 @@ class System:
     # Driving it.
 
     def advance(self, until: float) -> None:
-        """Run the case's integrator up to a time, refining on the way if the case says so."""
-        while until - self.time > (timing := self._simulation.timing).slack:
-            end = self.time + leg_duration(timing, changing_operations(self.case))
-            self._simulation.step_to(float(until) if end > until - timing.slack else end)
-            self._operate()
+        """Run the case up to a time, through its stages, and refining if it says so."""
+        while (stages := self._simulation.setting.stages)[1:] and until > stages[1].start:
+            self._advance_stage(self.case.integrator.end)
+            enter_next_stage(self)
+        self._advance_stage(float(until) - stages[0].start)
+
+    def _advance_stage(self, until: float) -> None:
+        with self._simulation.setting.stage.located():
+            while until - self.stage_time > (timing := self._simulation.timing).slack:
+                end = self.stage_time + leg_duration(timing, changing_operations(self))
+                self._simulation.step_to(until if end > until - timing.slack else end)
+                self._operate()
 
     def place(
         self, displacement: ArrayLike | None = None, velocity: ArrayLike | None = None
@@ -190,7 +217,7 @@ class System:
         return self._simulation.network.damage()
 
     def critical_step(self) -> Array:
-        return self._simulation.critical_steps()
+        return self._simulation.critical_steps(self._simulation.springs)
 
     def near_failure(self, share: float) -> Mask:
         """The owners of the intact bonds that would break at their stretch divided by `share`."""
@@ -222,10 +249,11 @@ class System:
         """What a load has given to each point so far, in N s; by default, all prescribed motion."""
         self._simulation.state.finish_kicks()
         loads, impulse = self._simulation.loads, np.zeros_like(self.body.position)
-        if load is not None and load not in loads.applied:
-            raise InputError(unknown("load", load, loads.applied))
-        for one in loads.constraints if load is None else [loads.applied[load]]:
-            impulse[one.points] += one.impulse
+        if load is not None and load not in self._load_names:
+            raise InputError(unknown("load", load, self._load_names))
+        for name, one in (*loads.ended, *loads.applied.items()):
+            if one.prescribes if load is None else name == load:
+                impulse[one.points] += one.impulse
         return impulse
 
     def totals(self) -> dict[str, Any]:
@@ -248,9 +276,24 @@ class System:
         return self._simulation.body.sum(value)
 
 
-def changing_operations(case: Case) -> list[Operation]:
+def _frames(stage: Staged, every: float | None = None) -> Frames:
+    integrator = stage.case.integrator
+    with stage.located():
+        return Frames(every or integrator.frame_interval(stage.case.output.every), integrator.end)
+
+
+def enter_next_stage(system: System) -> None:
+    with simulation_of(system).setting.stages[1].located():
+        in_next_stage(simulation_of(system))
+        system._operate()  # noqa: SLF001
+
+
+def changing_operations(system: System) -> list[Operation]:
     """The operations that change a system, whether it is stored or not."""
-    operations: list[Operation] = [Refinement(case.adapt)] if case.adapt else []
+    # A static stage keeps the points that it finds. If all are static, the adaptation may refuse.
+    case = system.case
+    active = case.integrator.inertial or not system._any_inertia  # noqa: SLF001
+    operations: list[Operation] = [Refinement(case.adapt, active)] if case.adapt else []
     stressed = any(isinstance(one.law, StressLaw) for one in case.materials.values())
     return [*operations, Pacing()] if stressed and case.integrator.inertial else operations
 

@@ -3,9 +3,10 @@
 import attrs
 import numpy as np
 
-from rupta._arrays import Array, Indices, Mask
+from rupta._arrays import Array, Indices
 from rupta._bonds import pairs
 from rupta._bonds.constants import Examples, tabulate
+from rupta._bonds.cuts import cut_by
 from rupta._bonds.families import Families, FamilyFinder
 from rupta._bonds.kinds import Hashes, mixed, sums_over_families
 from rupta._bonds.patches import in_row_order
@@ -15,7 +16,7 @@ from rupta._case.case import Case
 from rupta._contracts.geometry import Crack
 from rupta._kernel.compiling import compiled
 from rupta._kernel.kernel import Kernel
-from rupta._kernel.layout import BACK_WEIGHT, MARGIN, WEIGHT, Slots, Tile, unpack
+from rupta._kernel.layout import BACK_WEIGHT, MARGIN, WEIGHT, Slots, Tile
 from rupta._kernel.packing import Unpacked, pack
 
 #: Points of two parts are taken to overlap if nearer than this fraction of their mean spacing.
@@ -157,22 +158,15 @@ class Builder:
                 continue
             if patch.parted.size and crack.cuts(*body.position[patch.parted]).any():
                 patch.cracks.add(name)  # it lies in a notch, which has cut these bonds already
-            close = np.zeros(len(body.position), bool)
             for k, (kernel, tile) in enumerate(patch.tiles):
-                position = body.position[tile.points]
-                close[tile.points] = ((position >= low - reach) & (position <= high + reach)).all(1)
-                slots = [self._cut_by(crack, tile, one, close) for one in tile.slots]
+                slots = [self._cut_by(crack, tile, one) for one in tile.slots]
                 if any(new is not old for new, old in zip(slots, tile.slots, strict=True)):
                     patch.tiles[k] = kernel, tile._replace(slots=(slots[0], slots[1]))
                     patch.cracks.add(name)
 
-    def _cut_by(self, crack: Crack, tile: Tile, slots: Slots, close: Mask) -> Slots:
-        """The same object if the crack cuts none of its bonds between points that are `close`."""
-        place, owner, other, _ = unpack(tile, slots, slots.present, close)
-        if not len(near := np.flatnonzero(close[owner] & close[other])):
-            return slots
-        ends = (self.finder.body.position.take(end[near], axis=0) for end in (owner, other))
-        if not len(cut := place[near[crack.cuts(*ends)]]):
+    def _cut_by(self, crack: Crack, tile: Tile, slots: Slots) -> Slots:
+        """The same object if the crack cuts none of its bonds."""
+        if not len(cut := cut_by(crack, self.finder.body, tile, slots)):
             return slots
         uncut = slots.uncut.copy()
         clear_bits(uncut, cut)

@@ -48,7 +48,7 @@ class Network:
     def __init__(
         self, case: Case, body: Domain, earlier: EarlierBonds, threads: int, change: bool
     ) -> None:
-        self.body = body
+        self.body, self.may_change = body, change
         self.rulebook = rulebook = earlier.rulebook or Rulebook(case, body)
         known = earlier.time_grid
         self.time_grid = time_grids(case.integrator, body) if known is None else known

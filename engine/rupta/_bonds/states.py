@@ -68,6 +68,10 @@ def clear_bits(bits: Bits, places: Indices) -> None:
     np.bitwise_and.at(bits, places // WIDTH, ~(1 << places % WIDTH).astype(np.uint8))
 
 
+def set_bits(bits: Bits, places: Indices) -> None:
+    np.bitwise_or.at(bits, places // WIDTH, (1 << places % WIDTH).astype(np.uint8))
+
+
 def changed(tiles: Iterable[Tile], variables: int) -> dict[str, Any]:
     """The bonds that have broken or have a history, as columns. All others are as when built."""
     parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool), np.zeros((0, variables)))]

@@ -61,6 +61,25 @@ class Output:
 
 
 @attrs.frozen
+class StageOutput:
+    """What is stored in one stage."""
+
+    every: float | None = key(
+        "time between its frames; else `output.every`", None, unit="s", above=0
+    )
+
+
+@attrs.frozen
+class Stage:
+    """A part of a run, with an integrator and loads of its own. Its times count from its start."""
+
+    integrator: Integrator = key("its time integrator")
+    loads: dict[str, Load] = key("loads by name that act in this stage alone", {})
+    cracks: dict[str, Crack] = key("cracks by name that are cut as it begins", {})
+    output: StageOutput = key("its own frames", {})
+
+
+@attrs.frozen
 class Case(OpenTable):
     """The tables of a case file."""
 
@@ -77,7 +96,9 @@ class Case(OpenTable):
     loads: dict[str, Load] = key("loads by name", {})
     contact: Contact | None = key("forces between points that touch", None)
     adapt: Adaptation | None = key("adaptive refinement", None)
-    integrator: Integrator = key("the time integrator")
+    # A system's case always has one: that of the stage that it is in.
+    integrator: Integrator = key("the time integrator, unless there are `stages`", None)
+    stages: dict[str, Stage] = key("stages by name, which run in order", {})
     probes: dict[str, Probe] = key("probes by name", {})
     output: Output = key("what is stored", {})
     # Where it came from, for messages and for the record in the store.
@@ -88,10 +109,30 @@ class Case(OpenTable):
             raise InputError("a case needs at least one part", "parts")
         if taken := self.sets.keys() & self.parts.keys():
             raise InputError("a part has this name, and a part is a set too", f"sets.{min(taken)}")
+        self._check_stages()
         folders: dict[str, str] = {}
         for name in self.probes:
             if (twin := folders.setdefault(folder_name(name, f"probes.{name}"), name)) != name:
                 raise InputError(f"it would be stored where '{twin}' is", f"probes.{name}")
+
+    def _check_stages(self) -> None:
+        if self.integrator is None and not self.stages:
+            raise InputError("missing key (the time integrator), or else `stages`", "integrator")
+        if self.integrator is not None and self.stages:
+            cause = "a case with `stages` has an integrator in each of them, and none of its own"
+            raise InputError(cause, "integrator")
+        cracks = {*self.cracks}
+        for name, stage in self.stages.items():
+            for table, taken in (("loads", self.loads.keys()), ("cracks", cracks)):
+                if twins := getattr(stage, table).keys() & taken:
+                    cause = f"one of the {table} that are there already has this name"
+                    raise InputError(cause, f"stages.{name}.{table}.{min(twins)}")
+            cracks |= stage.cracks.keys()
+
+
+def load_names(case: Case) -> set[str]:
+    """Those of all its stages too."""
+    return set(case.loads).union(*(stage.loads for stage in case.stages.values()))
 
 
 def interacting_tables(case: Case) -> dict[str, CaseTable]:

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rupta._case.case import Case, Origin
+from rupta._case.case import Case, Origin, load_names
 from rupta._contracts.model import DIMENSIONS
 from rupta._errors import InputError, located, raise_all, unknown
 from rupta._keys.formula import Formula
@@ -61,7 +61,7 @@ def check_references(case: Case, sets: Collection[str] | None) -> None:
     names: dict[str, Any] = {
         "material": case.materials,
         "part": case.parts,
-        "load": case.loads,
+        "load": load_names(case),
         "set": sets,
     }
     raise_all(_false_claims(reader, names, case.model.dimension))
@@ -85,12 +85,16 @@ def _names_in(data: dict[str, Any], registry: Registry) -> tuple[dict[str, Any],
         inner = parent.get(name)
         return inner if isinstance(inner, dict) else {}
 
-    parts = table(data, "parts")
+    parts, stages = table(data, "parts"), table(data, "stages")
     classes = [registry.classes["parts"].get(str(table(parts, name).get("type"))) for name in parts]
     sets_known = not any(getattr(part, "brings_sets", True) for part in classes)
     names = {
         "material": table(data, "materials"),
-        "load": table(data, "loads"),
+        "load": [
+            name
+            for one in (data, *(table(stages, k) for k in stages))
+            for name in table(one, "loads")
+        ],
         "part": parts,
         "set": [*table(data, "sets"), *parts] if sets_known else None,
     }
@@ -123,7 +127,7 @@ def as_data(value: Any, registry: Registry, to_compare: bool = False) -> Any:
         for name, field in keys_of(type(value)).items():
             plain = as_data(getattr(value, name), registry, to_compare)
             is_default = plain == as_data(field.default, registry)
-            if not (is_default and (to_compare or plain is None)):
+            if not (is_default and (to_compare or plain is None or name == "stages")):
                 data[name] = plain
         return data | as_data(added_tables(value), registry, to_compare)
     if isinstance(value, Mapping):

@@ -50,6 +50,17 @@ class LoadedPoints(Protocol):
     @property
     def velocity(self) -> Array: ...
 
+    @property
+    def last_time(self) -> float:
+        """Of the last step or increment, from which a force such as friction goes on."""
+
+    @property
+    def last_displacement(self) -> Array: ...
+
+    @property
+    def last_force(self) -> Array:
+        """That of this load."""
+
 
 @attrs.frozen
 class Load(Plugin):
@@ -66,6 +77,10 @@ class Load(Plugin):
 
     def force(self, points: LoadedPoints, time: float) -> Components | None:
         """The force on each point, in N. The engine accounts for its work."""
+        return None
+
+    def work_of_friction(self, points: LoadedPoints, time: float, force: Array) -> float | None:
+        """What `force` has dissipated since `points.last_time`, in J. None if it never does."""
         return None
 
     def velocity(self, points: LoadedPoints, start: float, end: float) -> Components | None:

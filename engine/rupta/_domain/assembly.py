@@ -11,6 +11,7 @@ from rupta import _memory
 from rupta._arrays import Array, Indices, Mask, first
 from rupta._case.case import Case, Material, require_one_process
 from rupta._case.files import check_references
+from rupta._case.stages import stages_of
 from rupta._contracts.geometry import Cells, PartSet, Points, Solid
 from rupta._domain.domain import Domain, Filling
 from rupta._domain.lattices import solids_of
@@ -90,6 +91,9 @@ def plan_partition(case: Case, ranks: int, survey: _Survey | None = None) -> Par
         lot = pool.columns["number"].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
         kept = [pool.only(np.sort(np.argpartition(lot, min(size, len(lot) - 1))[: size + 1]))]
     sample = _body(case, kept[0], survey, Partition(0, 1), Team())
+    # Steps take most of the time, and the points stay on their ranks through all stages.
+    cases = [stage.case for stage in stages_of(case)]
+    case = next((one for one in cases if one.integrator.inertial), cases[0])
     time_grid = time_grids(case.integrator, sample, graded=False)
     # The critical step needs the bonds; a wave's time to cross half a horizon is near enough.
     transit = sample.horizon / sample.wave_speed / 2

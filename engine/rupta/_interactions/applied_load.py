@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
 from rupta._arrays import AXES, Array, Indices, Mask
-from rupta._case.case import Case
+from rupta._case.stages import Staged, StagedLoad
 from rupta._contracts.interaction import Variable
 from rupta._contracts.load import Components, Load
 from rupta._domain.domain import Domain
@@ -17,6 +17,8 @@ from rupta._state.state import State, at_rest
 Rows = Indices | slice
 _VelocityOf = Callable[["AppliedLoad"], Array]
 
+#: A prescribed velocity is integrated over an increment in this many pieces.
+_PIECES = 32
 #: What a load has given to each point so far, and its last force.
 _VARIABLES = [
     Variable(name, unit, ("axis",), extensive=True, in_frames=False)
@@ -28,9 +30,12 @@ class AppliedLoad:
     """To the load itself, this is its `LoadedPoints`; only what it reads is copied out."""
 
     def __init__(
-        self, name: str, load: Load, table: str, state: State, velocity_of: _VelocityOf | None
+        self, given: StagedLoad, state: State, velocity_of: _VelocityOf | None = None
     ) -> None:
+        name, load, self.table, own = given
         self.key, self.load, self.steady = f"loads.{name}", load, load.steady
+        #: Its own clock at the start of the stage, but for a lead.
+        self.head_start = 0.0 if own else state.start
         self._body, self._state, self._velocity_of = state.body, state, velocity_of
         body, on = state.body, load.on
         self.points = np.flatnonzero(body.owned if on is None else body.owned & body.sets[on])
@@ -40,13 +45,24 @@ class AppliedLoad:
         self.pushes = type(load).force is not Load.force
         self.prescribes = type(load).velocity is not Load.velocity
         acts = self.pushes or self.prescribes  # else it is an initial condition, and keeps nothing
-        kept = state.variables.declare(table, _VARIABLES if acts else [], self.points)
+        kept = state.variables.declare(self.table, _VARIABLES * acts, self.points, fresh=own)
         nothing: Array = np.broadcast_to(0.0, self.shape)
         self.impulse, self.force = kept.get("impulse", nothing), kept.get("force", nothing)
         #: The axes along which it prescribes the motion.
         self.held = np.zeros(body.model.dimension, bool)
         #: The displacement at its last force, the velocity to impose, and the last one imposed.
-        self.moved, self.target, self.imposed = nothing, nothing, nothing
+        self.last_displacement, self.target, self.imposed = nothing, nothing, nothing
+        #: `last_force` is `force` itself, unless a static solver is trying others.
+        self.last_force, self.last_time = self.force, self.clock(state.time)
+
+    def clock(self, time: float) -> float:
+        """What the load is told, at a time of the stage."""
+        return time + self.head_start + self._state.ledger.leads.get(self.table, 0.0)
+
+    def accept(self, displacement: Array) -> None:
+        """Keep the present force as the one at this displacement."""
+        self.last_displacement, self.last_force = displacement, self.force
+        self.last_time = self.clock(self._state.time)
 
     @cached_property
     def position(self) -> Array:
@@ -97,15 +113,22 @@ class AppliedLoad:
     def velocity_over(self, start: float, end: float) -> Array:
         values, given = self.ask(self.load.velocity, start, end)
         if given.tobytes() != self.held.tobytes():
-            cause = f"`velocity` gives other components at t = {start:g} than at the start"
+            cause = f"`velocity` gives other components at t = {self.clock(start):g} than at first"
             raise InputError(f"{cause}; a load holds the same ones for the whole run", self.key)
         return values
+
+    def displacement_over(self, start: float, duration: float) -> Array:
+        times = start + np.linspace(
+            0, duration, 1 + (1 if self.steady else _PIECES) * bool(duration)
+        )
+        moves = (self.velocity_over(a, b) * (b - a) for a, b in pairwise(times.tolist()))
+        return sum(moves, np.zeros(self.shape))
 
     def ask(self, method: Callable[..., Components | None], *times: float) -> tuple[Array, Mask]:
         """What a method of the load returns, as a full array and the axes that it gave."""
         values, given = np.zeros(self.shape), np.zeros(self.shape[1], bool)
         with located(self.key):
-            answer = method(self, *times)
+            answer = method(self, *map(self.clock, times))
             if isinstance(answer, Mapping):
                 for axis, component in answer.items():
                     if axis not in tuple(AXES[: len(given)]):
@@ -119,37 +142,53 @@ class AppliedLoad:
 
 
 def applied_loads(
-    case: Case, state: State, velocity_of: _VelocityOf | None = None
+    stage: Staged, state: State, velocity_of: _VelocityOf | None = None, fitted: bool = True
 ) -> dict[str, AppliedLoad]:
-    applied = {}
-    for name, load in case.loads.items():
-        fitted, table = _fitted(name, load, state.body), f"load-{sorted(case.loads).index(name)}"
-        applied[name] = AppliedLoad(name, fitted, table, state, velocity_of)
+    loads = (_fitted(one, state) if fitted else one for one in stage.loads())
+    applied = {one.name: AppliedLoad(one, state, velocity_of) for one in loads}
     cause = "the set '{}' has no points; check its place, its size and their units"
     empty = [one for one in applied.values() if not one.total_volume]
     raise_all([(f"{one.key}.on", cause.format(one.load.on)) for one in empty])
     return applied
 
 
-def _fitted(name: str, load: Load, body: Domain) -> Load:
+def _fitted(given: StagedLoad, state: State) -> StagedLoad:
     """The load as it acts on this body. It sees the points of the input, so it never changes."""
-    if type(load).fitted_to_points is Load.fitted_to_points:
-        return load
-    points = AppliedLoad(name, load, "", at_rest(body.as_given), None)
-    with located(points.key):  # an empty set is refused with a message of its own
-        return load.fitted_to_points(points, body.gather) if points.total_volume else load
+    if type(given.load).fitted_to_points is Load.fitted_to_points:
+        return given
+    body, at_start = state.body, at_rest(state.body.as_given)
+    if given.own and state.start:  # a point that has been split is where its children are
+        weight = body.volume / body.volume[body.root] * body.owned
+        np.add.at(at_start.anchor, body.root, weight[:, None] * state.displacement_at_start)
+    points = AppliedLoad(given, at_start)
+    if not points.total_volume:  # which is refused with a message of its own
+        return given
+    with located(points.key):
+        return given._replace(load=given.load.fitted_to_points(points, body.gather))
 
 
-def set_initial_conditions(loads: Collection[AppliedLoad], state: State) -> None:
-    fields = {"initial_displacement": state.anchor, "initial_velocity": state.velocity}
+def set_initial_conditions(loads: Collection[AppliedLoad], state: State) -> bool:
+    """Of the loads that begin with this stage. It returns whether any point has moved."""
+    before = state.motion.copy() if state.start else None
+    starting = [one for one in loads if not one.head_start]
+    fields = {
+        "initial_displacement": (state.anchor, state.displacement_at_start),
+        "initial_velocity": (state.velocity, np.broadcast_to(0.0, state.velocity.shape)),
+    }
     # A prescribed motion overrules a mere initial condition, so it goes second.
-    for prescribes, (method, field) in product((False, True), fields.items()):
-        some = (one for one in loads if one.prescribes == prescribes)
+    for prescribes, (method, (field, base)) in product((False, True), fields.items()):
+        some = (one for one in starting if one.prescribes == prescribes)
         answers = {one: one.ask(getattr(one.load, method)) for one in some}
         refuse_clashes({one: given for one, (_, given) in answers.items()}, state.body)
         for one, (values, given) in answers.items():
             for axis in np.flatnonzero(given):
-                field[one.points, axis] = values[:, axis]
+                field[one.points, axis] = base[one.points, axis] + values[:, axis]
+    if before is None:
+        return True
+    for one in loads:
+        for axis in np.flatnonzero(one.held) if one.head_start else ():
+            state.motion[one.points, :, axis] = before[one.points, :, axis]
+    return bool((state.anchor != before[:, 0]).any())
 
 
 def refuse_clashes(conditions: Mapping[AppliedLoad, Mask], body: Domain) -> None:

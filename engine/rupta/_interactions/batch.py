@@ -54,6 +54,8 @@ class Batch:
         self._booked = np.zeros(len(tiles))  # broken bonds that have left the tallies
         previous = (self._earlier[kernel.inputs * first :] for first in starts)
         views = map(view_of, tiles, self.offsets, self.tallies, previous)
+        #: Which bonds a commit breaks; see `modes.py`.
+        self.breaks = modes.FAILING
         self._views = np.array([*map(words, views)], np.int64)
 
     @cached_property
@@ -73,15 +75,19 @@ class Batch:
         """Whether the points have come by a step from where they were last evaluated."""
         return bool(len(self._earlier)) and self._earlier_version >= self._state.jumped
 
-    def sweep(self, buffer: Array, mode: int, amplify: float = 1.0) -> None:
-        """Write the forces. An inspection marks the bonds that fail at `amplify` × stretch."""
+    def sweep(self, buffer: Array, mode: int) -> None:
+        """Write the forces."""
         # A criterion sees the points' history of a step ago, which after a jump is too long ago.
         again = mode == modes.COMMIT and self.kernel.watched and not self.drifted
-        self._run(self.kernel.forces, buffer, mode, amplify)
+        self._run(self.kernel.forces, buffer, mode)
         if again:
-            self._run(self.kernel.forces, buffer, mode, amplify)
+            self._run(self.kernel.forces, buffer, mode)
         if mode in (modes.COMMIT, modes.FROZEN):
             self._earlier_version = self._state.version
+
+    def inspect(self, buffer: Array, amplify: float, only: Indices | None = None) -> None:
+        """Sum energies, and mark the bonds that fail at `amplify` × stretch, in some tiles."""
+        self._run(self.kernel.forces, buffer, modes.INSPECT, amplify, only)
 
     def sum_shares(self, buffer: Array, mode: int) -> None:
         """The first pass of a state-based law."""
@@ -94,11 +100,12 @@ class Batch:
         else:
             self._run(self.kernel.virials, buffer, modes.FROZEN)
 
-    def tensions(self, buffer: Array, k: int) -> Array:
-        """Those of tile k, as (slots or twins, slot, direction, lane)."""
-        tensions = np.zeros((2, len(self.tiles[k].slots[0].intact), 2, WIDTH))
-        self._run(self.kernel.forces, buffer, modes.INSPECT, only=k, details=tensions)
-        return tensions
+    def record(self, buffer: Array, k: int, what: int) -> Array:
+        """The `TENSIONS` or `SLOPES` in tile k, as (slots or twins, slot, direction, lane)."""
+        details = np.zeros((2, len(self.tiles[k].slots[0].intact), 2, WIDTH))
+        mode = modes.SPRINGS if self.points and what == modes.SLOPES else modes.INSPECT
+        self._run(self.kernel.forces, buffer, mode, only=k, records=what, details=details)
+        return details
 
     def _run(
         self,
@@ -106,15 +113,16 @@ class Batch:
         buffer: Array,
         mode: int,
         amplify: float = 1.0,
-        only: int | None = None,
+        only: Indices | int | None = None,
+        records: int = 0,
         details: Array | None = None,
     ) -> None:
         state, taken = self._state, np.zeros(len(self.tiles), np.int64)
         if only is not None:
             taken[:], taken[only] = 1, 0
-        clock = state.elapsed, state.time, state.time - self._committed_at
-        output: Any = buffer, buffer.shape[1], only is not None, details
-        task = np.array(words(Task(mode, *clock, self.drifted, amplify, *output)), np.int64)
+        clock = state.elapsed, state.stored_time, state.time - self._committed_at
+        rest: Any = self.drifted, amplify, self.breaks, buffer, buffer.shape[1], records, details
+        task = np.array(words(Task(mode, *clock, *rest)), np.int64)
         sweep(kernel, self._views, self._sources[0], task, taken, len(self._scratch))
         if mode == modes.COMMIT:
             self._committed_at = state.time

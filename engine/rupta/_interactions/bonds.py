@@ -12,12 +12,12 @@ from rupta._bonds.network import Network
 from rupta._bonds.states import BondStates
 from rupta._domain.halo import Halo
 from rupta._interactions.batch import Batch
-from rupta._interactions.interaction import Interaction
+from rupta._interactions.interaction import Interaction, Links
 from rupta._interactions.point_sums import PointSums, each_once
 from rupta._interactions.stress_points import StressPoints
 from rupta._interactions.timed_work import TimedWork
 from rupta._kernel import modes
-from rupta._kernel.layout import MARGIN
+from rupta._kernel.layout import MARGIN, unpack
 from rupta._state.state import State
 
 
@@ -185,7 +185,7 @@ class BondForces(Interaction):
         self.book()
         energies = {"strain_energy": 0.0, "fracture_energy": 0.0}
         for batch in self.batches:
-            batch.sweep(self._buffer, modes.INSPECT, amplify)
+            batch.inspect(self._buffer, amplify)
             tallies, term = batch.tallies.sum(axis=0).tolist(), batch.kernel.dissipated_as
             energies["strain_energy"] += tallies[modes.STRAIN_ENERGY]
             if tallies[modes.DISSIPATED]:
@@ -201,11 +201,48 @@ class BondForces(Interaction):
             batch.sum_virials(unused if batch.points else buffer, virials)
         self._own.add_to(virials, buffer)
 
+    def links(self) -> Iterator[Links]:
+        """The bonds with their springs, which are zero where broken. It leaves the forces stale."""
+        self._version = -1
+        for batch in self.batches:
+            for k, tile in enumerate(batch.tiles):
+                slopes = batch.record(self._buffer, k, modes.SLOPES)
+                for slots, its in zip(tile.slots, slopes, strict=True):
+                    if len(slots.present):
+                        place, owner, other, _ = unpack(tile, slots, slots.present)
+                        yield Links(owner, other, (its[:, 0] + its[:, 1]).take(place))
+
+    def commit(self, breaks: int) -> None:
+        """Accept the present state, but break only these bonds; see `modes.py`."""
+        for batch in self.batches:
+            batch.breaks = breaks
+        try:
+            self.refresh()
+        finally:
+            for batch in self.batches:
+                batch.breaks = modes.FAILING
+
+    def spared(self) -> Iterator[tuple["BondForces", Batch, Indices]]:
+        """The tiles in which a commit has spared bonds, since the last `book`."""
+        for batch in self.batches:
+            if len(tiles := np.flatnonzero(batch.tallies[:, modes.SPARED])):
+                yield self, batch, tiles
+
+    def clear_marks(self) -> None:
+        for tile in (tile for batch in self.batches for tile in batch.tiles):
+            for slots in tile.slots:
+                slots.marked[:] = 0
+
+    def mark(self, batch: Batch, tiles: Indices, amplify: float) -> None:
+        """In some tiles, mark the bonds that fail at `amplify` × their stretch."""
+        batch.inspect(self._buffer, amplify, tiles)
+
     def states(self, near: Mask | None) -> Iterator[BondStates]:
         for batch in self.batches:
             for k, tile in enumerate(batch.tiles):
                 if near is None or near[tile.points].any():
-                    for slots, its in zip(tile.slots, batch.tensions(self._buffer, k), strict=True):
+                    tensions = batch.record(self._buffer, k, modes.TENSIONS)
+                    for slots, its in zip(tile.slots, tensions, strict=True):
                         if len(slots.present):
                             yield states.describe(tile, slots, batch.kernel.history, its, near)
 

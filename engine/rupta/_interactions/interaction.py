@@ -1,11 +1,21 @@
 """The one protocol of all that puts forces on points."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
-from rupta._arrays import Array
+from rupta._arrays import Array, Indices
 from rupta._kernel.modes import COMMIT
 from rupta._state.state import State
+
+
+class Links(NamedTuple):
+    """Springs (N/m) between pairs of points: along the line between them, or along `direction`."""
+
+    one: Indices
+    other: Indices
+    spring: Array
+    direction: Array | None = None
 
 
 class Interaction(ABC):
@@ -44,6 +54,10 @@ class Interaction(ABC):
     @abstractmethod
     def springs(self) -> Array:
         """For each point, the sum of the stiffnesses that it puts on it. They bound the step."""
+
+    def links(self) -> Iterable[Links]:
+        """About how it resists a small move from the state last evaluated. It speeds up statics."""
+        return ()
 
     def energies(self) -> Mapping[str, float]:
         """What it holds at the owned points, beyond what it has booked in the ledger."""

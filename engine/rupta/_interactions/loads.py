@@ -1,24 +1,33 @@
 """Applies the loads, and accounts for their work and their impulses."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
 from rupta._arrays import Array, Indices, Mask
-from rupta._case.case import Case
-from rupta._errors import located
+from rupta._case.stages import Staged
+from rupta._contracts.load import Load
+from rupta._errors import located, on_trial
 from rupta._interactions.applied_load import AppliedLoad, applied_loads, refuse_clashes
 from rupta._interactions.interaction import Interaction
 from rupta._kernel.compiling import compiled
 from rupta._kernel.modes import COMMIT
 from rupta._state.state import State
 
+#: In spacings: the move with which a load's stiffness is found.
+_NUDGE = 1e-7
+
 
 class Loads(Interaction):
     """All loads, on the global time grid. Once a run has `started`, their forces are known."""
 
-    def __init__(self, case: Case, state: State, started: bool) -> None:
+    def __init__(self, stage: Staged, state: State, started: bool) -> None:
         super().__init__(state)
         self._coming_kick = 0.0  # the weight for which the forces are being evaluated
-        self.applied = applied_loads(case, state, self._velocity_of)
+        self.applied = applied_loads(stage, state, self._velocity_of)
+        #: Those of earlier stages by name, which keep their impulses.
+        self.ended = [(one.name, AppliedLoad(one, state)) for one in stage.ended]
         self.forces = [one for one in self.applied.values() if one.pushes]
         self.constraints = [one for one in self.applied.values() if one.prescribes]
         self._varying = [one for one in self.forces if not one.steady]
@@ -32,11 +41,19 @@ class Loads(Interaction):
         for one in self.constraints:
             one.target, one.held = one.ask(one.load.velocity, state.time, state.time)
         for one in self.forces:
-            one.moved = one.displacement
+            one.accept(one.displacement)
             if ask_forces:
                 one.force[:] = one.force_at(state.time)
+            self.book_friction(one, one.force)  # nothing, but so that every frame has the term
         refuse_clashes({one: one.held for one in self.constraints}, state.body)
         self._version = state.version
+
+    def review_start(self) -> None:
+        """Let those that begin with this stage refuse its first state, or warn of it."""
+        for one in self.applied.values():
+            if not one.head_start:
+                with located(one.key):
+                    one.load.review_start(one, self._state.body.gather)
 
     def free(self) -> Mask:
         """The components of the owned points that no load holds."""
@@ -51,6 +68,22 @@ class Loads(Interaction):
             with located(one.key):
                 springs[one.points] += np.asarray(one.load.stiffness(one))
         return springs
+
+    def tangents(self) -> Iterator[tuple[Indices, Array]]:
+        """The points whose load resists a move, and for each the matrix of that, in N/m."""
+        state = self._state
+        for one in self._varying:
+            start, nudge = state.anchor[one.points], _NUDGE * one.spacing
+            tangent = np.zeros((*one.shape, len(state.axes)))
+            # Both ways, so that a point that just touches an obstacle has half its spring.
+            for axis, sign in product(state.axes, (1, -1)):
+                state.anchor[one.points, axis] += sign * nudge
+                with on_trial():
+                    tangent[:, axis] -= sign * one.force_at(state.time) / (2 * nudge[:, None])
+                state.anchor[one.points] = start
+            resisting = np.flatnonzero(np.trace(tangent, axis1=1, axis2=2) > 0)
+            springs, axes = np.linalg.eigh(tangent[resisting] + tangent[resisting].mT)
+            yield one.points[resisting], axes * np.maximum(springs[:, None] / 2, 0) @ axes.mT
 
     def impose(self, duration: float) -> None:
         """Impose the prescribed velocities for a drift, or at a node if `duration` is zero."""
@@ -69,8 +102,18 @@ class Loads(Interaction):
 
     def _book_work(self, one: AppliedLoad, force: Array) -> None:
         displacement = one.displacement
-        self._state.ledger.book("external_work", _work(one.force, force, one.moved, displacement))
-        one.moved = displacement
+        self._state.ledger.book(
+            "external_work", _work(one.force, force, one.last_displacement, displacement)
+        )
+        self.book_friction(one, force)
+        one.accept(displacement)
+
+    def book_friction(self, one: AppliedLoad, force: Array) -> None:
+        """The load has done this work too, though none of it has reached the body."""
+        if type(one.load).work_of_friction is not Load.work_of_friction:
+            work = one.load.work_of_friction(one, one.clock(self._state.time), force)
+            for term in () if work is None else ("dissipated_energy", "external_work"):
+                self._state.ledger.book(term, work or 0.0)
 
     def refresh_for_kick(self, weight: float) -> None:
         self._coming_kick = weight

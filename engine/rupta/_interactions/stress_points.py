@@ -68,9 +68,9 @@ class StressPoints:
         here = [state.body.where(k) for k in self.points[ratio > _STIFFEST][:1]]
         for place in state.body.union(here):
             raise RunError(
-                f"{self.rule.key}: at t = {state.time:.6g} s, {place} is crushed or stretched so "
-                f"far that it is over {_STIFFEST:g} times as stiff as at rest. Check the loads and "
-                "the law's `moduli`, or give the material a `fracture` criterion."
+                f"{self.rule.key}: at t = {state.stored_time:.6g} s, {place} is crushed or "
+                f"stretched so far that it is over {_STIFFEST:g} times as stiff as at rest. Check "
+                "the loads and the law's `moduli`, or give the material a `fracture` criterion."
             )
 
     def view(self, watched: tuple[str, ...], bench_size: int) -> PointsView:

@@ -15,7 +15,7 @@ from rupta._kernel.blanks import (
     released,
 )
 from rupta._kernel.lanes import above, fma, keep, sum_lanes, zeros
-from rupta._kernel.modes import BROKEN, DISSIPATED, RELEASED, SPENT, STRAIN_ENERGY
+from rupta._kernel.modes import BROKEN, DISSIPATED, RELEASED, SPARED, SPENT, STRAIN_ENERGY
 from rupta._kernel.views import SlotsView
 
 
@@ -36,6 +36,14 @@ def break_bonds(
         # A break changes the totals. Half of it counts with the new ones, in `finish_breaks`.
         tally[RELEASED] -= _lost(failing, bond, ends, zeros(1)) / 2
         slots.marked[slot] = failing
+
+
+def spare_taut(failing: int, bond: Any, ends: Any, tally: Any) -> Any:
+    """Those of the failing bonds that carry no force, and so may break in any order."""
+    pull = force(ends[1], *bond)
+    taut = failing & above(pull * pull, 0.0)
+    tally[SPARED] += taut
+    return failing ^ taut
 
 
 def finish_breaks(slots: SlotsView, slot: int, bond: Any, ends: Any, tally: Any) -> None:

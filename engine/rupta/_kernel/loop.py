@@ -39,7 +39,7 @@ from rupta._kernel.blanks import (
     share,
     update,
 )
-from rupta._kernel.breaking import break_bonds, finish_breaks, tally_energies
+from rupta._kernel.breaking import break_bonds, finish_breaks, spare_taut, tally_energies
 from rupta._kernel.geometry import (
     deformed,
     ends_of,
@@ -80,7 +80,7 @@ from rupta._kernel.layout import (
     LONGEST_BLOCK,
     WEIGHT,
 )
-from rupta._kernel.modes import COMMIT, INSPECT, TRIAL
+from rupta._kernel.modes import COMMIT, INSPECT, MARKED, SLACK, SLOPES, TRIAL
 from rupta._kernel.views import PointsView, SlotsView, Task, TileView
 
 # What the desk holds of a slot: |y|² − L² and |y|, which a fan turns into the stretch and 1/|y|; L;
@@ -92,6 +92,7 @@ _LENGTH, _NEAR_TOTAL, _FAR_TOTAL, _ON_PARTNER, _ON_OWNER, _CURRENT = range(2, 8)
 _PROPERTIES = _CURRENT + 3
 #: In numbers: a whole count of lines, whether they are 4 or 5 vectors long.
 _LINES_AHEAD = 60 * WIDTH
+_SMALL_STRETCH = 1e-7
 
 
 def desk_size(properties: int) -> dict[str, int]:
@@ -117,7 +118,7 @@ def sweep_blocks(
             slot, end, at = start, tile.start[last], 0
             while slot < end:
                 # The usual case has a loop to itself, so that the rest takes none of its registers.
-                if task.mode != INSPECT:
+                if task.mode != INSPECT and task.breaks != MARKED:
                     while slot < end and _evaluate(place, slots, slot, desk, at, task, True):
                         slot, at = slot + 1, at + PER_SLOT * WIDTH
                 if slot < end:
@@ -215,17 +216,20 @@ def _evaluate(
     history = history_before = load(slots.history, slot * HISTORY * WIDTH, WIDTH, HISTORY)
     if HISTORY > 0 and task.mode <= TRIAL:
         if LAW_HISTORY > 0:
-            moved = take(update(felt, length, history, constants), 0, LAW_HISTORY)
-            moved = take(joined(moved, take(history, LAW_HISTORY, CRITERION_HISTORY)), 0, HISTORY)
-            history = select(intact, moved, history)
+            history = select(intact, _with_laws_history(felt, length, history, constants), history)
         history = with_criterions_history(intact, (stretch, length, history, constants))
     bond = before = (felt, length, history, constants)
 
     failing = intact & 255 * (task.mode == COMMIT) & _fails(stretch, bond)
+    if not usual and task.breaks == MARKED and task.mode == COMMIT:
+        failing, slots.marked[slot] = intact & 255 & slots.marked[slot], 0
     if failing:
         if usual:
             return False
-        failing &= above(take(columns, BREAKABLE, 1), 0.0)
+        if task.breaks != MARKED:
+            failing &= above(take(columns, BREAKABLE, 1), 0.0)
+        if task.breaks == SLACK:
+            failing = spare_taut(failing, bond, ends, tile.tally)
         if task.drifted:
             earlier = stretch_at(tile, fan, block, slot, tile.previous)
             if SCATTERS_LAW:
@@ -260,7 +264,12 @@ def _evaluate(
         further = (felt * task.amplify, length, history, constants)
         nearly = intact & _fails(stretch * task.amplify, further)
         slots.marked[slot] = nearly & above(take(columns, BREAKABLE, 1), 0.0)
-        if task.records_tensions:
+        if task.records == SLOPES:
+            slope = keep(intact, _slope(near_total, bond)) / length
+            if SCATTERS_LAW:
+                slope = slope / scatter_in(constants)
+            forth, back = weight * slope, back_weight * slope
+        if task.records:
             first = 2 * (side * slots.size + slot) * WIDTH
             store(task.details, first, 0, forth)
             store(task.details, first + WIDTH, 0, back)
@@ -270,6 +279,26 @@ def _evaluate(
 def _fails(stretch: Any, bond: Any) -> Any:
     """`bond` is as the law sees it, and `stretch` is the true one."""
     return law_breaks(*bond) | criterion_fails((stretch, bond[1], bond[2], bond[3]))
+
+
+def _with_laws_history(stretch: Any, length: Any, history: Any, constants: Any) -> Any:
+    """The bond's history, of which the law's part has moved on."""
+    if LAW_HISTORY > 0:
+        moved = take(update(stretch, length, history, constants), 0, LAW_HISTORY)
+        return take(joined(moved, take(history, LAW_HISTORY, CRITERION_HISTORY)), 0, HISTORY)
+    return history
+
+
+def _slope(total: Any, bond: Any) -> Any:
+    """Of the force against the stretch, as the bond is loaded further."""
+    stretch, length, history, constants = bond
+    nudge = select(above(stretch, 0.0), stretch + _SMALL_STRETCH, stretch - _SMALL_STRETCH) * 1e-3
+    difference = zeros(1)
+    for _ in range(2):
+        moved = _with_laws_history(stretch, length, history, constants)
+        difference = force(total, stretch, length, moved, constants) - difference
+        stretch = stretch + nudge
+    return difference / nudge
 
 
 def _hand_on(desk: Any, at: int, what: int, factor: Any, fan: bool) -> None:

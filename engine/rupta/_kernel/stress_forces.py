@@ -41,7 +41,7 @@ def add_forces(place: Any, local: Any, bench: Any, task: Task, output: Any) -> N
     for first in range(start, end, AT_ONCE):
         count = min(AT_ONCE, end - first) // step
         _put_terms(place, first, count, bench, desk)
-        if fan or task.records_tensions:
+        if fan or task.records:
             for k in range(count * step):
                 terms, sign = address(desk, k // step * MEASURED * WIDTH), 1.0 - 2 * (k % step)
                 current = (
@@ -54,7 +54,7 @@ def add_forces(place: Any, local: Any, bench: Any, task: Task, output: Any) -> N
                 force = keep(tile.slots[0].intact[first + k], force)
                 store(so_far, 0, WIDTH, load(so_far, 0, WIDTH, DIMENSION) + force)
                 _add_to_partners(place, first + k, negative(force), output)
-                if task.records_tensions:
+                if task.records:
                     tension = dot(force, current) / sqrt(dot(current, current))
                     store(task.details, 2 * (first + k) * WIDTH, 0, tension)
         else:
@@ -116,7 +116,9 @@ def _pull_rows(place: Any, slot: int, local: Any, terms: Any, so_far: Any, outpu
         store(so_far, axis * WIDTH, 0, on(so_far, axis) + ahead + behind)
 
 
-def add_springs(place: Any, points: PointsView, owners: int, bench: Any, output: Any) -> None:
+def add_springs(
+    place: Any, points: PointsView, owners: int, bench: Any, task: Task, output: Any
+) -> None:
     """Broken bonds count too, so that a crack does not change the step."""
     tile, fan, block = place
     for lane in range(WIDTH):
@@ -130,6 +132,8 @@ def add_springs(place: Any, points: PointsView, owners: int, bench: Any, output:
         _, weight, _, inverse_square = bond_of(place, slot)
         spring = keep(tile.slots[0].present[slot], weight * inverse_square * on(bench, 0))
         so_far = so_far + spring
+        if task.records:
+            store(task.details, 2 * slot * WIDTH, 0, keep(tile.slots[0].intact[slot], spring))
         _add_to_partners(place, slot, zeros(DIMENSION) + spring, output)
     _add_to_owners(place, so_far, output)
 

@@ -13,7 +13,18 @@ from rupta._kernel.blanks import CAN_BREAK, SQUARES
 from rupta._kernel.family import FLAT, LOST, STORED, STRAINING
 from rupta._kernel.lanes import WIDTH, above
 from rupta._kernel.layout import MARGIN
-from rupta._kernel.modes import COMMIT, INSPECT, SPENT, SPRINGS, STIFFENING, STRAIN_ENERGY, STRESSES
+from rupta._kernel.modes import (
+    COMMIT,
+    INSPECT,
+    MARKED,
+    SLACK,
+    SPARED,
+    SPENT,
+    SPRINGS,
+    STIFFENING,
+    STRAIN_ENERGY,
+    STRESSES,
+)
 from rupta._kernel.stress_blocks import lanes_with, on, respond, total
 from rupta._kernel.stress_breaks import break_marked, give_up, judge
 from rupta._kernel.stress_forces import add_forces, add_springs
@@ -30,13 +41,13 @@ def sweep_blocks(
         place = (tile, fan, block)
         owners = lanes_with(place, slots.present)
         if mode == SPRINGS:
-            add_springs(place, points, owners, bench, output)
+            add_springs(place, points, owners, bench, task, output)
             continue
-        judges = CAN_BREAK and mode in (COMMIT, INSPECT)
+        judges = mode in (COMMIT, INSPECT)
         while True:
             find_moments(place, points, owners, bench)
             sum_up(place, local, bench)
-            if not (judges and judge(place, points, owners, local, bench, task)) or mode != COMMIT:
+            if not (judges and _any_break(place, points, owners, local, bench, task)):
                 break
             break_marked(place, points, owners, local, bench, task)
             judges = False
@@ -50,6 +61,19 @@ def sweep_blocks(
             _report(place, points, owners, bench, task.details)
         elif mode != STIFFENING:
             add_forces(place, local, bench, task, output)
+
+
+def _any_break(
+    place: Any, points: PointsView, owners: int, local: Any, bench: Any, task: Task
+) -> bool:
+    """Mark the bonds that fail, and tell whether the marked ones are to break now."""
+    if task.breaks == MARKED:
+        return lanes_with(place, place[0].slots[0].marked) != 0
+    if not (CAN_BREAK and judge(place, points, owners, local, bench, task)):
+        return False
+    if task.breaks == SLACK:
+        place[0].tally[SPARED] += 1
+    return task.mode == COMMIT and task.breaks != SLACK
 
 
 def _report(place: Any, points: PointsView, owners: int, bench: Any, virials: Any) -> None:

@@ -44,10 +44,11 @@ class Task(NamedTuple):
     time_step: float
     drifted: int  # whether the points have come from `previous` in a step
     amplify: float
+    breaks: int
     output: Floats
     stride: int  # of `output`, from one quantity to the next
-    records_tensions: int
-    details: Floats  # for the tensions, or for the stresses of a stress law's points
+    records: int
+    details: Floats  # for what it `records`, or for the stresses of a stress law's points
 
 
 class PointsView(NamedTuple):

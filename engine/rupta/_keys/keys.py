@@ -112,6 +112,8 @@ def keys_of(table: type) -> dict[str, Any]:
 
 
 def _convert_argument(value: Any, instance: Any, field: Any) -> Any:
+    if value is None and field.default is None:
+        return None
     reader = Reader()
     converted = reader.read(_hints(type(instance))[field.name], value, field.metadata, field.alias)
     raise_all(reader.problems)
@@ -226,7 +228,7 @@ class Reader:
     def _object(self, expected: Any, value: Any, path: str) -> Any:
         if isinstance(value, expected):
             for field in attrs.fields(type(value)):  # only to collect its claims
-                if field.metadata:
+                if field.metadata and getattr(value, field.name) is not None:
                     inner, where = getattr(value, field.name), join_keys(path, field.alias)
                     self.read(_hints(type(value))[field.name], inner, field.metadata, where)
             for name, inner in added_tables(value).items():

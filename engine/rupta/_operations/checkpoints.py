@@ -16,7 +16,8 @@ class Checkpoints(Operation):
         self._written_at = perf_counter()
 
     def before_leg(self, simulation: Simulation, end: Stop) -> None:
-        if end.cut_short:  # a longer run has to go on from before this leg
+        # A longer run has to go on from before this leg. At the start of a stage, that is stored.
+        if end.cut_short and (simulation.state.time or not simulation.state.start):
             self._write(simulation)
 
     def act(self, simulation: Simulation, stop: Stop) -> None:
@@ -29,4 +30,4 @@ class Checkpoints(Operation):
             self._write(simulation)
             self._written_at = perf_counter()
         if signal and not stop.last:
-            raise Stopped(stop.time, signal)
+            raise Stopped(simulation.state.stored_time, signal)

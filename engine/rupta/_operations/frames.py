@@ -29,6 +29,7 @@ _CONSTANTS = {
     "initial_damage": "1",
 }
 _TOTALS = {"time": "s", "linear_momentum": "kg m/s", "angular_momentum": "kg m^2/s"}
+_OF_STAGES = {"stage": "1", "stage_time": "s"}
 _GROUPS_AND_DIMENSIONS = ("probes", "checkpoint", "point", "axis", "second_axis")
 
 
@@ -44,19 +45,36 @@ class FrameWriter(Operation):
     ) -> None:
         self._store, self._check, self._fields = store, check, _named_fields(simulation)
         self._points_stored = saved.values["points_stored"] if saved else 0
+        self._staged = simulation.setting.stage.name is not None
+        #: The terms of the balance so far, if there are stages.
+        self._terms = (
+            []
+            if not saved
+            else [
+                name
+                for name in saved.result
+                if name.endswith("_energy") and saved.result.dimensions(name) == ("time",)
+            ]
+        )
         if saved:  # later frames stay until they are written again, the same
-            frames, times = simulation.setting.frames, saved.result["time"]
-            if times[-1] != frames.time(len(times) - 1):  # cut short by the old `end`
-                store.write_series("time", len(times) - 1, np.array([np.nan]))
-            store.publish(sizes={"time": frames.count})
+            setting, times = simulation.setting, saved.result["time"]
+            sound = len(times) - (times[-1] != setting.frames.time(len(times) - 1))  # or cut short
+            if self._staged:
+                sound = len(times) if saved.same_stages else saved.frames_stored
+            store.write_series("time", sound, np.nan * times[sound:])
+            store.publish(sizes={"time": setting.frames_in_all})
 
     def act(self, simulation: Simulation, stop: Stop) -> None:
         if stop.frame is None:
             return
-        store, body, frames = self._store, simulation.body, simulation.setting.frames.count
+        store, body, setting = self._store, simulation.body, simulation.setting
+        frame, frames = setting.first_frame + stop.frame, setting.frames_in_all
         totals = simulation.system.totals()
         body.repeat_warnings()
         self._check(simulation, totals)
+        if self._staged:
+            totals = self._with_all_terms(totals, frame, frames)
+            totals |= {"stage": setting.stage.number, "stage_time": stop.time}
         if body.count > self._points_stored:
             self._write_constants(simulation)
         names = [*_CONSTANTS, *body.properties, *_TOTALS, *_GROUPS_AND_DIMENSIONS, *totals]
@@ -70,21 +88,32 @@ class FrameWriter(Operation):
                 raise InputError(f"'{name}' has shape {values.shape}, not {shape}", "output.fields")
             names.append(name)
             store.declare(name, {"time": frames, "point": body.count}, shape[1:], unit)
-            store.write_points(name, stop.frame, body, values)
+            store.write_points(name, frame, body, values)
 
         for name, field in self._fields.items():
             write(name, field.unit, field.rank, np.asarray(field.values(simulation.system), float))
         for variable, values in simulation.state.variables.in_frames():
             write(variable.name, variable.unit, len(variable.shape), values)
         for name, value in (totals | {"time": 0.0}).items():
-            store.declare(name, {"time": frames}, np.shape(value), _TOTALS.get(name, "J"))
+            store.declare(
+                name, {"time": frames}, np.shape(value), (_TOTALS | _OF_STAGES).get(name, "J")
+            )
         for name, value in totals.items():
-            store.write_series(name, stop.frame, np.array([value]))
+            store.write_series(name, frame, np.array([value]))
         store.publish_new_arrays()
         body.gather(None)  # `time` goes last, once all the rest is written
-        store.write_series("time", stop.frame, np.array([stop.time]))
+        store.write_series("time", frame, np.array([setting.stage.start + stop.time]))
         if stop.last or not stop.frame:  # else the next frame reuses it
             _memory.give_back(len(body.owned))
+
+    def _with_all_terms(self, totals: dict[str, Any], frame: int, frames: int) -> dict[str, Any]:
+        """A term of the balance that only some stages have is zero in the others."""
+        for name in totals:
+            if name.endswith("_energy") and name not in self._terms:
+                self._terms.append(name)
+                self._store.declare(name, {"time": frames}, (), "J")
+                self._store.write_series(name, 0, np.zeros(frame))
+        return totals | {name: 0.0 for name in self._terms if name not in totals}
 
     def _write_constants(self, simulation: Simulation) -> None:
         store, body, stored = self._store, simulation.body, self._points_stored

@@ -22,6 +22,17 @@ class Probes(Operation):
         probes = simulation.case.probes.items()
         self._samplers = [_Sampler(name, one, simulation, store, saved) for name, one in probes]
 
+    def before_stage(self, simulation: Simulation) -> None:
+        """A sample's reaction is a mean over time, which must not reach into another stage."""
+        for sampler in self._samplers:
+            if not sampler.fresh:
+                sampler.take()
+
+    def enter_stage(self, simulation: Simulation) -> None:
+        for sampler in self._samplers:
+            sampler.plan(simulation)
+            sampler.make_room()
+
     def due(self) -> float:
         return min((sampler.due() for sampler in self._samplers), default=math.inf)
 
@@ -47,23 +58,37 @@ class _Sampler:
     ) -> None:
         self.name, self._group = name, f"probes/{name}"
         self._probe, self._system, self._store = probe, simulation.system, store
-        self._every = probe.every or simulation.timing.sampling
-        # Samples are taken where all time grids meet, which can come to be more often.
-        frames, changing = simulation.setting.frames, changing_operations(simulation.case)
-        cycles = math.inf if changing else frames.end / simulation.timing.cycle
-        self._most = math.ceil(min(frames.end / self._every, cycles + frames.count)) + 2
         self._last: dict[str, Array] = {}
         self._unwritten: list[dict[str, Array]] = []
         self._written: int = saved.values["samples"][name] if saved else 0
+        self.plan(simulation)
         if saved:  # the samples after the checkpoint are withdrawn
             stored, times = saved.result.probe(name), f"{self._group}/time"
             self._last = {name: column[self._written - 1] for name, column in stored.items()}
             store.write_series(times, self._written, np.nan * stored["time"][self._written :])
-            store.publish(sizes={times: self._most})
+            self.make_room()
+
+    def plan(self, simulation: Simulation) -> None:
+        """Find its interval in the present stage, and how many samples there may be by its end."""
+        self._every = self._probe.every or simulation.timing.sampling
+        self._start, frames = simulation.state.start, simulation.setting.frames
+        # Samples are taken where all time grids meet, which can come to be more often.
+        changing = simulation.case.integrator.inertial and changing_operations(self._system)
+        cycles = math.inf if changing else frames.end / simulation.timing.cycle
+        self._most = math.ceil(min(frames.end / self._every, cycles + frames.count)) + 2
+        self._most += (self._written + len(self._unwritten)) * bool(self._start)
+
+    def make_room(self) -> None:
+        self._store.publish(sizes={f"{self._group}/time": self._most})
+
+    @property
+    def fresh(self) -> bool:
+        return bool(self._last["time"] == self._system.time)
 
     def due(self) -> float:
-        """The first multiple of its interval after the last sample."""
-        last = self._last.get("time", -self._every)
+        """The first multiple of its interval after the last sample, in the time of the stage."""
+        last = self._last.get("time", -self._every) - self._start
+        last += 2 * math.ulp(self._start)  # which is how stored times are rounded
         return (math.floor(last / self._every + TOLERANCE) + 1) * self._every
 
     def take(self) -> None:

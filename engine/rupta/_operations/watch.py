@@ -23,12 +23,18 @@ class Watch(Operation):
     largest: float = 0.0
     residual: float = 0.0  # the largest so far
     warned: bool = False
+    inherited: float = 0.0  # the residual with which the stage began, as after a static crack
 
     def act(self, simulation: Simulation, stop: Stop) -> None:
         """Between frames only what costs no evaluation is looked at."""
         state = simulation.state
         terms = {"kinetic_energy": state.kinetic_energy(), **state.ledger.energy}
         self._check_growth(simulation, *simulation.body.sum(np.array(balance(terms))))
+
+    def enter_stage(self, simulation: Simulation) -> None:
+        held, added = balance(simulation.system.totals())
+        self.inherited = float(held - added - self.initial)
+        self.supplied = float(max(self.supplied, held))
 
     def for_checkpoint(self, simulation: Simulation) -> tuple[dict[str, Any], dict[str, Columns]]:
         return {"watch": attrs.asdict(self)}, {}
@@ -39,16 +45,16 @@ class Watch(Operation):
 
     def check_frame(self, simulation: Simulation, totals: dict[str, Any]) -> None:
         held, added = balance(totals)
-        case, time = simulation.case, simulation.state.time
+        case, time = simulation.case, simulation.state.stored_time
         if time == 0:
             self.start_from(totals)
         self._check_growth(simulation, held, added)
         self.largest = float(max(self.largest, held, self.initial + added, abs(added)))
-        residual = abs(held - added - self.initial)
-        self.residual = float(max(self.residual, residual))
+        self.residual = float(max(self.residual, abs(held - added - self.initial)))
+        residual = abs(gained := held - added - self.initial - self.inherited)
         remedy = "use a smaller step, or time grids whose steps are whole multiples of each other"
         if not case.integrator.inertial:  # a crack that jumps loses energy, and is no mistake
-            residual, remedy = held - added - self.initial, "raise `increments`"
+            residual, remedy = gained, "raise `increments`"
         balanced = case.model.formulation == "dual-horizon"
         drifting = balanced and not self.warned and residual > _WARNING_FRACTION * self.largest
         if drifting and residual > _noise(simulation):
@@ -69,7 +75,7 @@ class Watch(Operation):
             speed = np.nan_to_num(abs(state.velocity).max(axis=1), nan=np.inf)
             here = (speed.max(), body.where(np.argmax(speed))) if len(speed) else (0.0, "")
             raise RunError(
-                f"the run blew up at t = {state.time:.6g} s, most of all at "
+                f"the run blew up at t = {state.stored_time:.6g} s, most of all at "
                 f"{max(body.gather(here))[1]}: its energy is {held:.3g} J, and "
                 f"{supplied:.3g} J were supplied. Use a smaller step. The frames so far are kept."
             )

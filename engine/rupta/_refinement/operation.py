@@ -16,10 +16,12 @@ from rupta._stepping.timing import Timing
 
 
 class Refinement(Operation):
+    """Unless it is `active`, it only keeps the points that there are."""
+
     changes_simulation = True
 
-    def __init__(self, adaptation: Adaptation) -> None:
-        self._adaptation = adaptation
+    def __init__(self, adaptation: Adaptation, active: bool) -> None:
+        self._adaptation, self._active = adaptation, active
 
     def cycles_per_leg(self, timing: Timing) -> int:
         # The finer a region is, the narrower, and the sooner a crack leaves it.
@@ -29,7 +31,11 @@ class Refinement(Operation):
     def act(self, simulation: Simulation, stop: Stop) -> None:
         simulation.state.ledger.book("refinement_energy", 0.0)  # every frame has this term
         with located("adapt"):
-            while stop.ends_leg and (split := self._adaptation.split(simulation.system)):
+            while (
+                stop.ends_leg
+                and self._active
+                and (split := self._adaptation.split(simulation.system))
+            ):
                 simulation = refined(simulation, split)
 
     def after_run(self, simulation: Simulation, largest_energy: float) -> None:

@@ -44,7 +44,8 @@ def _follow_prescribed(simulation: Simulation, parent: Indices) -> None:
     for one in simulation.loads.constraints:
         new = one.points >= first
         start, _ = one.ask(one.load.initial_displacement)
-        path = (start + one.velocity_over(0.0, state.time) * state.time)[new]
+        began = -one.clock(0.0)
+        path = (start + one.velocity_over(began, state.time) * (state.time - began))[new]
         children = one.points[new]
         parents, its_parent = np.unique(parent[children - first], return_inverse=True)
         for axis in np.flatnonzero(one.held):

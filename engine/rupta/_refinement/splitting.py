@@ -8,7 +8,6 @@ from rupta._domain.domain import Domain
 from rupta._kernel.modes import FROZEN
 from rupta._refinement.inheritance import inherited_bonds
 from rupta._refinement.settling import settle
-from rupta._state.ledger import balance
 from rupta._stepping.build import Snapshot, build
 from rupta._stepping.simulation import Simulation
 
@@ -16,7 +15,7 @@ GEOMETRY = ("position", "volume", "spacing", "horizon")
 
 
 def refined(old: Simulation, split: Split) -> Simulation:
-    energy, force = _energy(old), old.internal_force()
+    energy, force = old.unbooked_energy(), old.internal_force()
     # Each point of the new body is an old one, or the child of one.
     ancestor = np.append(np.arange(old.body.count), split.parent)
     body = with_children(old.body, split)
@@ -31,7 +30,7 @@ def refined(old: Simulation, split: Split) -> Simulation:
     new.loads.take_up_state()
     new.evaluate(FROZEN)
     new.come_to_stop(afresh=True)
-    new.state.ledger.book("refinement_energy", _energy(new) - energy)
+    new.state.ledger.book("refinement_energy", new.unbooked_energy() - energy)
     return new
 
 
@@ -47,9 +46,3 @@ def with_children(body: Domain, split: Split) -> Domain:
     sets = {name: marks[ancestor] for name, marks in body.sets.items()}
     properties = {name: values[ancestor] for name, values in body.properties.items()}
     return attrs.evolve(body, **columns, sets=sets, properties=properties, count=len(ancestor))
-
-
-def _energy(simulation: Simulation) -> float:
-    """What the body holds, less the work done on it."""
-    held, work = balance(simulation.energies() | {"refinement_energy": 0.0})
-    return held + simulation.state.kinetic_energy() - work

@@ -18,6 +18,8 @@ class Ledger:
     evaluations: int = 0
     synchronous_evaluations: float = 0.0
     steps: int = 0
+    #: By the name of its table: how far a static solver has put a load's clock forward.
+    leads: dict[str, float] = attrs.Factory(dict)
 
     def book(self, term: str, energy: float) -> None:
         self.energy[term] = self.energy.get(term, 0.0) + energy

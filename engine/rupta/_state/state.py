@@ -20,14 +20,26 @@ from rupta._state.variables import Variables
 #: A point's anchor and its velocity, side by side in memory.
 _MOTION = Variable("motion", shape=(2, "axis"), in_frames=False)
 
+_AT_START = Variable("start", "m", ("axis",), in_frames=False)
+
 
 class State:
-    def __init__(self, body: Domain, time: float, variables: Variables, ledger: Ledger) -> None:
-        self.body, self.variables, self.ledger = body, variables, ledger
+    """`time` counts from the stage's `start`, so that short steps stay exact after long ones."""
+
+    def __init__(
+        self, body: Domain, time: float, variables: Variables, ledger: Ledger, start: float = 0.0
+    ) -> None:
+        self.body, self.variables, self.ledger, self.start = body, variables, ledger, start
         self.motion = variables.declare("points", [_MOTION])["motion"]
         self.anchor, self.velocity = self.motion[:, 0], self.motion[:, 1]
         self.mass = body.mass
         self.inverse_mass = np.divide(1, self.mass, out=np.zeros(len(self.mass)), where=body.owned)
+        #: The displacements at the start of the stage.
+        self.displacement_at_start: Array = np.broadcast_to(0.0, self.anchor.shape)
+        if start:
+            self.displacement_at_start = variables.declare("stage", [_AT_START])["start"]
+        #: See `Equilibrium.memory`. It has no rows under an integrator with inertia.
+        self.solver_memory = self.anchor[:0]
         self.origin, self.elapsed = time, 0.0
         self._kicks: dict[int, tuple[Callable[[float], None], float]] = {}
         #: Changes whenever positions do, which tells an interaction that its forces are stale.
@@ -40,6 +52,10 @@ class State:
     @property
     def time(self) -> float:
         return self.origin + self.elapsed
+
+    @property
+    def stored_time(self) -> float:
+        return self.start + self.time
 
     def jump(self) -> None:
         """Note that points have been moved, and not by a step."""

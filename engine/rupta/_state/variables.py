@@ -25,9 +25,16 @@ class Variables:
         self._tables: dict[str, tuple[Indices | None, dict[Variable, Array]]] = {}
 
     def declare(
-        self, table: str, variables: Sequence[Variable], points: Indices | None = None
+        self,
+        table: str,
+        variables: Sequence[Variable],
+        points: Indices | None = None,
+        fresh: bool = False,
     ) -> dict[str, Array]:
-        """The arrays, to be changed in place, with a row for each of `points` or of the body."""
+        """The arrays, to be changed in place, with a row for each of `points` or of the body.
+
+        A table that may be `fresh` gets its start values at any time, unless it was saved.
+        """
         saved = self._saved.pop(table, {})
         count = len(self._body.owned if points is None else points)
         rows = self._rows_in(points)[saved["point"]] if "point" in saved else None
@@ -35,7 +42,8 @@ class Variables:
         for one in variables:
             shape = [self._body.model.dimension if size == "axis" else size for size in one.shape]
             values = saved.get(one.name)
-            if self._started and (values is None or list(values.shape[1:]) != shape):
+            required = self._started and (saved or not fresh)
+            if required and (values is None or list(values.shape[1:]) != shape):
                 raise InputError(f"the checkpoint has no variable '{one.name}' of this shape")
             whole = values is not None and rows is None
             arrays[one] = saved[one.name] if whole else np.full((count, *shape), one.start, float)

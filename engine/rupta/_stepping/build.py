@@ -7,6 +7,7 @@ import attrs
 from rupta import _memory
 from rupta._bonds.network import EarlierBonds, Network
 from rupta._case.case import interacting_tables
+from rupta._contracts.interaction import Variable
 from rupta._domain.domain import Domain
 from rupta._errors import located
 from rupta._interactions.bonds import by_time_grid
@@ -17,6 +18,8 @@ from rupta._state.ledger import Ledger
 from rupta._state.state import State
 from rupta._state.variables import Columns, Variables
 from rupta._stepping.simulation import Setting, Simulation
+
+_MEMORY = Variable("memory", "m", ("axis",), in_frames=False)
 
 
 @attrs.frozen(eq=False)
@@ -38,8 +41,13 @@ def build(setting: Setting, snapshot: Snapshot) -> Simulation:
     network = Network(case, body, snapshot.bonds, setting.threads, setting.points_change)
     _memory.give_back(len(body.owned))
     variables = Variables(body, snapshot.tables, snapshot.started)
-    state = State(body, snapshot.time, variables, snapshot.ledger)
-    parts = (by_time_grid(network, state, setting.threads), Loads(case, state, snapshot.started))
+    state = State(body, snapshot.time, variables, snapshot.ledger, setting.stage.start)
+    if not case.integrator.inertial:
+        state.solver_memory = variables.declare("solver", [_MEMORY], fresh=True)["memory"]
+    parts = (
+        by_time_grid(network, state, setting.threads),
+        Loads(setting.stage, state, snapshot.started),
+    )
     # A plugin needs a working system to make its interaction, so one is built without them first.
     # With them it is built again, as their springs limit the step.
     simulation = Simulation(setting, state, network, *parts, added=[])

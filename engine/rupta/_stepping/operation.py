@@ -16,7 +16,7 @@ class Stop(NamedTuple):
 
     time: float
     ends_leg: bool = True
-    frame: int | None = None  #: the number of the frame that is due here
+    frame: int | None = None  #: the number, within the stage, of the frame that is due here
     last: bool = False
     cut_short: bool = False  #: a longer run would not stop here
 
@@ -33,6 +33,11 @@ class Operation:
     def due(self) -> float:
         """The time after which it wants the next stop."""
         return math.inf
+
+    def before_stage(self, simulation: Simulation) -> None:
+        """The present stage is over, and another follows."""
+
+    def enter_stage(self, simulation: Simulation) -> None: ...
 
     def before_leg(self, simulation: Simulation, end: Stop) -> None: ...
 

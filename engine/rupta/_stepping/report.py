@@ -39,7 +39,7 @@ def summary(simulation: Simulation) -> dict[str, Any]:
     return {
         "points": simulation.points,
         "bonds": network.bonds(),
-        "time": state.time,
+        "time": state.stored_time,
         "steps": ledger.steps,
         "time_step": timing.finest,
         "grids": sorted(time_grids, key=lambda one: one["step"]),

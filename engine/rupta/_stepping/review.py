@@ -8,6 +8,7 @@ from rupta._case.case import Case
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, raise_all, warn
 from rupta._stepping.review_materials import review_first_update, review_flatness, review_rules
+from rupta._stepping.review_stages import review_later_stages
 from rupta._stepping.simulation import Simulation
 from rupta._stepping.stiffness import review_stiffness
 from rupta._stepping.timing import review_duration
@@ -24,6 +25,7 @@ def review(simulation: Simulation, resuming: bool, started: bool) -> None:
     review_stiffness(case, network)
     if not started:
         review_duration(case.integrator, simulation.timing)
+    review_later_stages(simulation)
 
 
 def _review_points(body: Domain) -> None:

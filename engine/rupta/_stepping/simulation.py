@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numba
@@ -13,6 +13,7 @@ import numpy as np
 from rupta._arrays import Array, Mask
 from rupta._bonds.network import Network
 from rupta._case.case import Case
+from rupta._case.stages import Staged
 from rupta._contracts.body import System
 from rupta._errors import InputError
 from rupta._interactions.bonds import BondForces
@@ -20,6 +21,7 @@ from rupta._interactions.from_plugin import FromPlugin
 from rupta._interactions.interaction import Interaction
 from rupta._interactions.loads import Loads
 from rupta._kernel.modes import COMMIT
+from rupta._state.ledger import balance
 from rupta._state.state import State
 from rupta._stepping.timing import TOLERANCE, Frames, choose_timing
 
@@ -29,14 +31,36 @@ _INSTANT = TOLERANCE / 100
 
 @attrs.frozen
 class Setting:
-    """What stays the same from one of a run's simulations to the next."""
+    """What stays the same from one of a stage's simulations to the next."""
 
-    case: Case
-    frames: Frames
+    #: This stage and those to come, and the frames of each.
+    stages: Sequence[Staged]
+    all_frames: Sequence[Frames]
+    first_frame: int  #: the number of the stored frame at which this stage begins
     threads: int
     points_change: bool  #: whether an operation may replace points
     #: Makes a simulation the current one of the run's `System`, and returns that `System`.
     attach: Callable[["Simulation"], System]
+
+    @property
+    def stage(self) -> Staged:
+        return self.stages[0]
+
+    @property
+    def case(self) -> Case:
+        return self.stage.case
+
+    @property
+    def frames(self) -> Frames:
+        return self.all_frames[0]
+
+    @property
+    def frames_in_all(self) -> int:
+        return self.first_frame + 1 + sum(frames.count - 1 for frames in self.all_frames)
+
+    def next(self) -> "Setting":
+        later: Any = {"stages": self.stages[1:], "all_frames": self.all_frames[1:]}
+        return attrs.evolve(self, **later, first_frame=self.first_frame + self.frames.count - 1)
 
 
 class Group(NamedTuple):
@@ -69,6 +93,8 @@ class Simulation:
         self.points = sum(one.points for one in bonds.values())  #: alive, in the whole body
         self.stressed = [*next(iter(bonds.values())).stressed.values()]
         self._added, self._stop = added, math.inf
+        #: By a term of the balance: forces whose work in the next increment goes to that term.
+        self.unbalanced: dict[str, Array] = {}
         self._measure_stiffness()
         self._choose_steps()
         self.system = setting.attach(self)
@@ -77,7 +103,8 @@ class Simulation:
         bonds, loads, added, state = self.bonds, self.loads, self._added, self.state
         springs = {one: one.springs() for one in (*bonds.values(), loads, *added)}
         self.springs: Array = sum(springs.values(), np.zeros(len(state.mass)))
-        critical = self.critical_steps()
+        self.may_touch: Mask = np.sum([springs[one] > 0 for one in (loads, *added)], axis=0) > 0
+        critical = self.critical_steps(self.springs)
 
         def limit(points: Mask) -> float:
             return float(self.body.smallest(critical.min(where=points, initial=np.inf)))
@@ -85,7 +112,7 @@ class Simulation:
         limits = {number: limit(self.network.time_grid == number) for number in bonds}
         asked = {one.key: (one.step, limit(springs[one] > 0)) for one in added if one.step}
         sizes = {number: one.points for number, one in bonds.items()}
-        stiffened = bool(self.stressed) and state.time > 0
+        stiffened = bool(self.stressed) and state.stored_time > 0
         frames = self.setting.frames
         self.timing = choose_timing(self.case.integrator, limits, sizes, asked, frames, stiffened)
         steps = [self.timing.steps[number] for number in bonds]
@@ -107,10 +134,10 @@ class Simulation:
         pairs = zip(self.stressed, before, strict=True)
         return bool(before) and self.body.sum(any((a.stiffness != b).any() for a, b in pairs)) > 0
 
-    def critical_steps(self) -> Array:
-        limited = self.body.owned & (self.springs > 0)
+    def critical_steps(self, springs: Array) -> Array:
+        limited = self.body.owned & (springs > 0)
         squares: Array = np.full(len(limited), np.inf)
-        np.divide(2 * self.state.mass, self.springs, out=squares, where=limited)
+        np.divide(2 * self.state.mass, springs, out=squares, where=limited)
         return np.sqrt(squares)
 
     # Moving.
@@ -118,6 +145,14 @@ class Simulation:
     def evaluate(self, mode: int = COMMIT) -> None:
         for one in self.interactions:
             one.refresh(mode)
+
+    def commit(self, breaks: int) -> None:
+        """Accept a state that was set, but break only these bonds; see `modes.py`."""
+        self.state.jump()
+        for bonds in self.bonds.values():
+            bonds.commit(breaks)
+        for one in self.internal:
+            one.refresh()
 
     def kick(self, weight: float, groups: Iterable[Group]) -> None:
         for interaction, _, turn in groups:
@@ -195,15 +230,24 @@ class Simulation:
             yield
             return
         self.state.finish_kicks()
-        ledger, undos = copy.deepcopy(self.state.ledger), [one.remember() for one in self.internal]
-        before = sum(one.broken() for one in self.bonds.values())
+        undo = self.remember(self.internal)
         try:
             yield
         finally:
+            undo()
+
+    def remember(self, interactions: Iterable[Interaction]) -> Callable[[], None]:
+        """A function that undoes their commits from now to its call, and restores the ledger."""
+        ledger, undos = copy.deepcopy(self.state.ledger), [one.remember() for one in interactions]
+        before = sum(one.broken() for one in self.bonds.values())
+
+        def undo() -> None:
             bonds_broke = self.body.sum(sum(one.broken() for one in self.bonds.values()) - before)
             self.state.ledger = ledger
-            for undo in undos:
-                undo(bonds_broke > 0)
+            for one in undos:
+                one(bonds_broke > 0)
+
+        return undo
 
     def internal_force(self, mode: int = COMMIT) -> Array:
         force = np.zeros_like(self.body.position)
@@ -211,6 +255,11 @@ class Simulation:
             one.refresh(mode)
             one.add_force(force)
         return force
+
+    def unbooked_energy(self) -> float:
+        """What the owned points hold or have dissipated, less what they were given."""
+        held, given = balance(self.energies())
+        return held + self.state.kinetic_energy() - given
 
     def energies(self) -> dict[str, float]:
         """Each term of the balance but the kinetic energy, for the owned points."""

@@ -1,6 +1,6 @@
 """The state in which a run starts."""
 
-from rupta._case.case import Case
+from rupta._case.stages import Staged
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, located, warn
 from rupta._interactions.applied_load import applied_loads, set_initial_conditions
@@ -9,12 +9,12 @@ from rupta._state.state import at_rest
 from rupta._stepping.build import Snapshot
 
 
-def at_start(case: Case, body: Domain, resuming: bool) -> Snapshot:
+def at_start(stage: Staged, body: Domain, resuming: bool) -> Snapshot:
     """The loads give it, and may refuse it. A run that is `resuming` is only warned."""
     state = at_rest(body)
-    loads = applied_loads(case, state).values()
+    loads = applied_loads(stage, state).values()
     set_initial_conditions(loads, state)
-    if not case.integrator.inertial:  # no bond may break before `Equilibrium` applies them
+    if not stage.case.integrator.inertial:  # no bond may break before `Equilibrium` applies them
         state.anchor[:] = 0
     try:
         for one in loads:

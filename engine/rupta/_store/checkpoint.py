@@ -15,7 +15,9 @@ import numpy as np
 
 from rupta._arrays import Indices
 from rupta._bonds import states
-from rupta._case.case import Case
+from rupta._case.case import Case, origin_of
+from rupta._case.files import as_data
+from rupta._case.stages import stages_of
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, writing
 from rupta._parallel.team import Team
@@ -39,12 +41,15 @@ _STORED_AS = {
 }
 
 
-def identity_of(simulation: Simulation) -> dict[str, Any]:
-    """The values that are the same in all of a run's checkpoints."""
+def identity_of(case: Case, simulation: Simulation) -> dict[str, Any]:
+    """The values that are the same in all of a stage's checkpoints."""
+    setting = simulation.setting
     return {
-        "case": identity.of_case(simulation.case),
+        "case": identity.of_case(case, setting.stage.number),
+        "stage": setting.stage.number,
+        "first_frame": setting.first_frame,
         "body": identity.of_body(simulation.body),
-        "every": simulation.setting.frames.every,
+        "every": setting.frames.every,
         "revision": upgrades.REVISION,
     }
 
@@ -103,12 +108,21 @@ class Checkpoint:
             self._files, self.every = self.values["files"], self.values["every"]
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise self._damaged("state.json", error) from None
+        self.stage, self.first_frame = (self.values.get(k, 0) for k in ("stage", "first_frame"))
+        self.frames_stored = self.first_frame + self.values.get("frame", 0) + 1
         self.started = bool(self._files)
         free = [] if self.values.get("revision") else upgrades.free_keys(case)
-        identity.require_case(stored_case, case, free)
-        if case.integrator.end < (end := self.result.case["integrator"]["end"]) * (1 - 1e-12):
-            cause = f"--resume cannot shorten a run, which ended at {end:g} s"
-            raise InputError(cause, "integrator.end")
+        identity.require_case(stored_case, case, self.stage, free)
+        stage, stages = stages_of(case)[self.stage], self.result.case.get("stages", {})
+        #: Whether the stages after this one are as they were, so that their frames still hold.
+        self.same_stages = json.dumps(stages) == json.dumps(
+            as_data(case.stages, origin_of(case).registry)
+        )
+        end = stages.get(stage.name, self.result.case)["integrator"]["end"]
+        if stage.case.integrator.end < end * (1 - 1e-12):
+            with stage.located():
+                cause = f"--resume cannot shorten a run, which ended at {end:g} s"
+                raise InputError(cause, "integrator.end")
 
     def snapshot(self, body: Domain) -> Snapshot | None:
         unsnapped = None if self.values.get("revision") else self.result
@@ -136,7 +150,7 @@ class Checkpoint:
         stored = dict(self.values["ledger"])
         terms = {name: term for term, name in _STORED_AS.items()}
         counts = [name for name in attrs.fields_dict(Ledger) if name != "energy"]
-        ledger = Ledger(**{name: stored.pop(name) for name in counts})
+        ledger = Ledger(**{name: stored.pop(name) for name in counts if name in stored})
         ledger.broken *= team.rank == 0
         for name, energy in stored.items():
             if energy:  # the first release stored every term, in use or not

@@ -4,10 +4,12 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from rupta._case.case import Case, origin_of
 from rupta._case.files import as_data
+from rupta._case.stages import stages_of
 from rupta._contracts.material import Law, history_of
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, join_keys, raise_all
@@ -21,11 +23,15 @@ _ROUNDING = 1e-12
 _SNAP_OF_PLACE, _SNAP_OF_SPACING, _SNAP_OF_SIZE = 2e-5, 0.02, 0.06
 
 
-def of_case(case: Case) -> dict[str, Any]:
-    """Its values by dotted key."""
+def of_case(case: Case, stage: int) -> dict[str, Any]:
+    """Its values by dotted key, without the stages after the one of this number."""
+    case = attrs.evolve(case, stages=dict([*case.stages.items()][: stage + 1]))
     data = as_data(case, origin_of(case).registry, to_compare=True)
     # Parts set the order of the points, and loads that of the sums.
     orders = {name: list(getattr(case, name)) for name in ("parts", "loads")}
+    if case.stages:
+        orders["stages"] = list(case.stages)
+        orders |= {f"stages.{name}.loads": list(one.loads) for name, one in case.stages.items()}
     # A checkpoint keeps the variables of laws and criteria in this order.
     histories = {
         f"{table}.{name}.{key}.history": list(names)
@@ -48,13 +54,16 @@ def _flattened(data: Any, path: str) -> Iterator[tuple[str, Any]]:
         yield from _flattened(inner, join_keys(path, name))
 
 
-def require_case(stored: dict[str, Any], case: Case, also_free: list[str]) -> None:
-    now = of_case(case)
-    free = [*_MAY_CHANGE, *also_free, *(f"integrator.{key}" for key in case.integrator.extensible)]
+def require_case(stored: dict[str, Any], case: Case, stage: int, also_free: list[str]) -> None:
+    now, present = of_case(case, stage), stages_of(case)[: stage + 1][-1]
+    table = "integrator" if present.name is None else f"stages.{present.name}.integrator"
+    free = [*_MAY_CHANGE, *also_free]
+    free += [f"{table}.{key}" for key in present.case.integrator.extensible]
 
     def cause(key: str) -> str:
         before, after = (repr(side[key]) if key in side else "not set" for side in (stored, now))
-        rule = "--resume allows no change but a later integrator.end"
+        rule = f"--resume allows no change but a later {table}.end"
+        rule += ", and any after that stage" * bool(case.stages)
         return f"was {before} and is now {after}; {rule}"
 
     changed = (key for key in stored | now if stored.get(key) != now.get(key) and key not in free)

@@ -14,7 +14,7 @@ from rupta._stepping.simulation import Simulation
 from rupta._store import identity
 
 #: Stored in each checkpoint; one without it is of revision 0. Raise it with each new correction.
-REVISION = 1
+REVISION = 2
 
 
 def free_keys(case: Case) -> list[str]:
@@ -34,14 +34,14 @@ def _touching(case: Case) -> list[str]:
 
 def announce(simulation: Simulation, stored: dict[str, Any]) -> bool:
     """Warn of each correction that applies, and return whether there was any."""
-    if stored.get("revision", 0) >= REVISION:
-        return False
-    found = simulation.body.union(_of_first(simulation))
-    if identity.differences(stored["body"], simulation.body):
+    revision = stored.get("revision", 0)
+    corrections = (_of_first, _of_second)[revision:]
+    found = simulation.body.union(one for some in corrections for one in some(simulation))
+    if not revision and identity.differences(stored["body"], simulation.body):
         found.append("a regular mesh whose file rounds its coordinates is snapped onto its grid")
     for change in found:
         warn(
-            f"an earlier rupta stored this run, and from t = {simulation.state.time:.6g} s on a "
+            f"an earlier rupta stored this run, and from t = {simulation.system.time:.6g} s on a "
             f"correction applies: {change}. To have it from the start, run again with --force",
             "--resume",
         )
@@ -80,6 +80,20 @@ def _of_first(simulation: Simulation) -> Iterator[str]:
         yield "probes do not shift the times of refinement"
     if case.adapt and joined:
         yield "a refined bond between two materials inherits no state from another law"
+
+
+def _of_second(simulation: Simulation) -> Iterator[str]:
+    """The corrections of revision 2."""
+    case, kernels = simulation.case, simulation.network.rulebook.kernels
+    registry = origin_of(case).registry
+    if type_name(case.integrator, registry) == "static" and any(one.can_break for one in kernels):
+        yield "a static crack advances by its worst bonds first"
+    if (
+        case.contact
+        and type_name(case.contact, registry) == "short-range"
+        and case.model.dimension > 1
+    ):
+        yield "flat faces in contact slide without catching on each other's points"
 
 
 def _dropped_units(value: Any) -> list[str]:

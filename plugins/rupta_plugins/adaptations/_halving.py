@@ -60,7 +60,7 @@ class Halving(rupta.Adaptation):
 
     def split(self, system: rupta.System) -> rupta.Split | None:
         body = system.body
-        if system.time == 0 and body.owned.all():
+        if system.stage_time == 0 and body.owned.all():
             self.check(system)
         marks = np.asarray(self.marks(system))
         if marks.dtype != bool or marks.shape != body.owned.shape:

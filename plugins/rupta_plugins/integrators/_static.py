@@ -1,15 +1,16 @@
 import math
 from collections.abc import Mapping
-from functools import partial
 from typing import ClassVar
 
 import attrs
 
 import rupta
-from rupta_plugins.integrators._descent import Descent
+from rupta_plugins.integrators._control import Control, ControlledIncrement
+from rupta_plugins.integrators._increment import Increment, NoEquilibrium
 
-#: The tolerance for states that only serve as the start of the next search.
-_ROUGH = 0.03
+_HALVINGS = 5
+#: No try gives up before so many iterations, unless `iterations` is less.
+_ALWAYS = 1000
 
 
 @attrs.frozen
@@ -27,6 +28,7 @@ class Static(rupta.Integrator):
         at_most=0.1,
     )
     iterations: int = rupta.key("the most that one equilibrium may take", 20_000, at_least=1)
+    control: Control | None = rupta.key("lets a load follow the opening between two sets", None)
 
     # It has no time step, so these are no keys.
     safety: float = attrs.field(default=1.0, init=False, repr=False)
@@ -42,43 +44,37 @@ class Static(rupta.Integrator):
         return step * max(1, math.floor(count + 1e-6))
 
     def advance(self, system: rupta.System, duration: float) -> None:
-        # The first guess is that all goes on in proportion.
-        guess = system.displacement() * duration / (system.time or duration)
-        balance = rupta.Equilibrium(system, duration)
-        descent = Descent(system, balance)
+        end, parts = system.time + duration, [0]  # how often each has been halved, the next last
+        while parts:
+            halvings = parts.pop()
+            # A short try first, as half an increment is often far easier than the whole.
+            iterations = min(self.iterations, max(_ALWAYS, self.iterations >> _HALVINGS - halvings))
+            given = system, duration / 2**halvings, self.tolerance, iterations
+            increment = (
+                ControlledIncrement(*given, self.control) if self.control else Increment(*given)
+            )
+            try:
+                increment.solve()
+            except NoEquilibrium as failure:
+                increment.balance.abandon()
+                if halvings == _HALVINGS:
+                    raise rupta.RunError(self._explain(failure, end, system.time)) from None
+                parts += [halvings + 1] * 2
+            else:  # so that a probe shows the reactions at the end, and not their mean
+                increment.balance.finish(0.0 if parts else duration)
 
-        # With its history held, a softening bond beside a grip cannot give way to a mere guess.
-        elastic = partial(balance.imbalance, elastic=True)
-        pieces = 1 + int(descent.strides(balance.prescribed))
-        guess /= pieces
-        for _ in range(pieces):
-            before = system.displacement()
-            balance.displace(balance.prescribed / pieces)
-            descent.start(elastic)
-            descent.follow(guess)
-            self._settle(system, balance, descent, _ROUGH)
-            guess = system.displacement() - before
-
-        while True:
-            descent.start(balance.imbalance)
-            self._settle(system, balance, descent, self.tolerance)
-            if not balance.commit():
-                break
-        balance.finish()
-
-    def _settle(
-        self, system: rupta.System, balance: rupta.Equilibrium, descent: Descent, tolerance: float
-    ) -> None:
-        for iteration in range(self.iterations + 1):
-            residual = balance.residual(descent.force)
-            if residual <= max(tolerance, self.tolerance):
-                return
-            if iteration == self.iterations or math.isnan(residual):
-                break
-            descent.step()
-        raise rupta.RunError(
-            f"no equilibrium at t = {system.time:.6g} s: after {iteration} iterations the residual "
-            f"is {residual:.3g}, and the tolerance {self.tolerance:g}. If nothing holds a loaded "
-            "part, or it has broken under a force, support it or prescribe its displacement; else "
-            "raise `increments`, `iterations` or `tolerance`. The frames so far are kept."
+    def _explain(self, failure: NoEquilibrium, end: float, reached: float) -> str:
+        cause = (
+            f"after {failure.iterations} iterations the residual is {failure.residual:.3g} at "
+            f"best, and the tolerance {self.tolerance:g}. If nothing holds a loaded part, or it "
+            "has broken under a force, support it, prescribe its displacement, or `control` the "
+            "load; else raise `increments`, `iterations` or `tolerance`"
+        )
+        if math.isnan(failure.residual):
+            cause = (
+                "a force is not a number. Check the loads' formulas, and the law at large strains"
+            )
+        return (
+            f"no equilibrium at t = {end:.6g} s, and in increments {2**_HALVINGS} times smaller "
+            f"none beyond t = {reached:.6g} s: {cause}. The frames so far are kept."
         )

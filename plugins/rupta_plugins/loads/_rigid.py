@@ -1,16 +1,17 @@
-"""Rigid, frictionless obstacles: indenters and supports."""
+"""Rigid obstacles: indenters and supports."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 import rupta
 from rupta import Array, Formula, LoadedPoints
+from rupta_plugins._friction import SHEAR_SPRING, coulomb
 
 _Gather = Callable[[Any], list[Any]]
 
@@ -18,7 +19,7 @@ _Gather = Callable[[Any], list[Any]]
 _REFUSED_DEPTH, _DOUBTFUL_DEPTH = 0.1, 1e-3
 
 
-def _place(what: str) -> Any:
+def _coordinates(what: str) -> Any:
     return rupta.key(f"{what}; each coordinate is a number, a formula in t or a table", unit="m")
 
 
@@ -26,9 +27,12 @@ def _place(what: str) -> Any:
 class _Rigid(rupta.Load, ABC):
     """Pushes back each point whose cell, taken as a ball, reaches into the obstacle."""
 
+    _placed_by: ClassVar[str]
+
     firmness: float = rupta.key(
         "the spring on a point, as a multiple of the stiffness of its cell", 1.0, above=0
     )
+    friction: float = rupta.key("Coulomb's coefficient, for sticking and sliding", 0.0, at_least=0)
 
     @property
     def steady(self) -> bool:
@@ -46,7 +50,25 @@ class _Rigid(rupta.Load, ABC):
             )
         force = np.zeros(points.position.shape)
         _press(gap, outward, points.spacing, points.volume, points.modulus, self.firmness, force)
+        if self.friction:
+            force += self._rub(points, time, force)[0]
         return force
+
+    def work_of_friction(self, points: LoadedPoints, time: float, force: Array) -> float | None:
+        return self._rub(points, time, force)[1] if self.friction else None
+
+    def _rub(self, points: LoadedPoints, time: float, force: Array) -> tuple[Array, float]:
+        """The friction that goes with the normal part of a force, and the work of its slip."""
+        then, last = points.last_time, points.last_displacement
+        normals = (
+            self._outward(points, then, last),
+            self._outward(points, time, points.displacement),
+        )
+        shift = self._place(points, time) - self._place(points, then)
+        moves = points.displacement - last - shift
+        return _rub(
+            *normals, points.last_force, force, moves, self.stiffness(points), self.friction
+        )
 
     def review_start(self, points: LoadedPoints, gather: _Gather) -> None:
         # A subclass with a force of its own may have another shape, so it is only warned.
@@ -61,10 +83,17 @@ class _Rigid(rupta.Load, ABC):
     def _clearance(self, points: LoadedPoints, time: float) -> tuple[Array, Array]:
         """How far outside each point is, and vectors of any length that point away."""
 
-    def _offsets(self, points: LoadedPoints, time: float, key: str) -> Array:
-        """From the place under a key to each point."""
-        place = [float(axis(time, np.empty((1, 0)))) for axis in self._per_axis(points, key)]
-        return _subtract(points.position, np.array(place), points.displacement)
+    def _outward(self, points: LoadedPoints, time: float, displacement: Array) -> Array:
+        """Vectors of any length that point away from it."""
+        return _subtract(points.position, self._place(points, time), displacement)
+
+    def _offsets(self, points: LoadedPoints, time: float) -> Array:
+        """From its place to each point."""
+        return _subtract(points.position, self._place(points, time), points.displacement)
+
+    def _place(self, points: LoadedPoints, time: float) -> Array:
+        axes = self._per_axis(points, self._placed_by)
+        return np.array([float(axis(time, np.empty((1, 0)))) for axis in axes])
 
     def _per_axis(self, points: LoadedPoints, key: str) -> Any:
         given, dimension = getattr(self, key), points.position.shape[1]
@@ -78,7 +107,9 @@ class _Rigid(rupta.Load, ABC):
 class RigidSphere(_Rigid):
     """A rigid ball that the body cannot enter; in 2-D, a cylinder through the thickness."""
 
-    centre: tuple[Formula, ...] = _place("the centre")
+    _placed_by: ClassVar[str] = "centre"
+
+    centre: tuple[Formula, ...] = _coordinates("the centre")
     radius: float = rupta.key("the radius", unit="m", above=0)
     touch: tuple[float, ...] | None = rupta.key(
         "a direction towards the body: at the start, the ball is shifted along that line until it "
@@ -95,7 +126,7 @@ class RigidSphere(_Rigid):
         if self.touch is None:
             return self
         direction = _unit(self._per_axis(points, "touch"), "touch")
-        offsets = self._offsets(points, 0.0, "centre")
+        offsets = self._offsets(points, 0.0)
         ahead = np.einsum("ij,j->i", offsets, direction)
         aside = offsets - ahead[:, None] * direction
         # The centre touches a cell over half a chord of this ball around the cell's point.
@@ -121,7 +152,7 @@ class RigidSphere(_Rigid):
             )
 
     def _clearance(self, points: LoadedPoints, time: float) -> tuple[Array, Array]:
-        offsets = self._offsets(points, time, "centre")
+        offsets = self._offsets(points, time)
         return np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) - self.radius, offsets
 
 
@@ -129,7 +160,9 @@ class RigidSphere(_Rigid):
 class RigidPlane(_Rigid):
     """A rigid wall that the body cannot cross."""
 
-    point: tuple[Formula, ...] = _place("any point of the plane")
+    _placed_by: ClassVar[str] = "point"
+
+    point: tuple[Formula, ...] = _coordinates("any point of the plane")
     normal: tuple[float, ...] = rupta.key("points from the wall to the body", per_axis=True)
     touch: bool = rupta.key(
         "at the start, shift the wall along its normal until it just touches the body", False
@@ -153,9 +186,12 @@ class RigidPlane(_Rigid):
         return attrs.evolve(self, point=point, touch=False)
 
     def _clearance(self, points: LoadedPoints, time: float) -> tuple[Array, Array]:
-        offsets = self._offsets(points, time, "point")
+        offsets = self._offsets(points, time)
         normal = _unit(self.normal, "normal")
         return np.einsum("ij,j->i", offsets, normal), np.broadcast_to(normal, offsets.shape)
+
+    def _outward(self, points: LoadedPoints, time: float, displacement: Array) -> Array:
+        return np.broadcast_to(_unit(self.normal, "normal"), displacement.shape).copy()
 
 
 def _unit(direction: Sequence[float], key: str) -> Array:
@@ -218,3 +254,31 @@ def _press(
         if overlap > 0 and outward[k].any():
             spring = firmness * modulus[k] * volume[k] / spacing[k] ** 2
             force[k] = spring * overlap / math.sqrt(np.sum(outward[k] ** 2)) * outward[k]
+
+
+@rupta.compiled
+def _rub(
+    old_outward: Array,
+    outward: Array,
+    old_force: Array,
+    force: Array,
+    moves: Array,
+    springs: Array,
+    friction: float,
+) -> tuple[Array, float]:
+    shear, work = np.zeros(force.shape), 0.0
+    for k in range(len(force)):
+        pressing = old_pressing = square = old_square = 0.0
+        for axis in range(force.shape[1]):
+            pressing += force[k, axis] * outward[k, axis]
+            old_pressing += old_force[k, axis] * old_outward[k, axis]
+            square += outward[k, axis] ** 2
+            old_square += old_outward[k, axis] ** 2
+        if (pressing or old_pressing) and square and old_square:
+            for axis in range(force.shape[1]):
+                shear[k, axis] = (
+                    old_force[k, axis] - old_pressing / old_square * old_outward[k, axis]
+                )
+            limit = friction * pressing / math.sqrt(square)
+            work += coulomb(shear[k], moves[k], outward[k], SHEAR_SPRING * springs[k], limit)
+    return shear, work

@@ -1,0 +1,1 @@
+"""One increment without inertia: what a static solver sees of the system."""

@@ -1,0 +1,99 @@
+"""Solves for the motion of the pieces, also where nothing holds them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from rupta._arrays import Array
+from rupta._statics.aggregates import Aggregates
+
+# The matrix is scaled to the springs of the pieces, and these are in that unit.
+#: A rigid motion with less stiffness is free.
+_NONE = 1e-13
+#: What a free motion is taken to have. A search then finds how far it goes.
+_FLOATING = 1e-3
+#: The most that a factorisation may cost, as unknowns × (those across the widest section)².
+_MOST_WORK = 3e9
+
+
+class CoarseSolver:
+    """`scale` has made the matrix dimensionless. `damping` is added to its diagonal."""
+
+    def __init__(self, matrix: Any, pieces: Aggregates, scale: Array, damping: float) -> None:
+        graph = sparse.csr_array((np.ones(len(matrix.indices)), matrix.indices, matrix.indptr))
+        bodies, body = connected_components(graph, directed=False)
+        rigid = _rigid_motions(pieces, body) / scale[:, :, None]
+        self._free = _free_motions(matrix, rigid, body, bodies)
+        self._transposed: Any = None if self._free is None else self._free.T.tocsr()
+        rows = np.repeat(np.arange(pieces.count), np.diff(matrix.indptr))
+        matrix.data[matrix.indices == rows] += (_NONE + damping) * np.eye(pieces.modes)
+        extent = np.ptp(pieces.centre, axis=0) + pieces.side.mean()
+        section = pieces.count * pieces.side.mean() / extent.max() * pieces.modes
+        small = matrix.shape[0] * section**2 < _MOST_WORK
+        self._solve = _factorised(matrix) if small else _multigrid(matrix, rigid)
+
+    def __call__(self, force: Array) -> Array:
+        if self._free is None:
+            return self._solve(force)
+        driving = self._transposed @ force
+        motion = self._solve(force - self._free @ driving)
+        return np.asarray(motion + self._free @ (driving / _FLOATING - self._transposed @ motion))
+
+
+def _rigid_motions(pieces: Aggregates, body: Any) -> Array:
+    """As (piece, its mode, the mode of its body)."""
+    dimension, sizes = pieces.centre.shape[1], np.bincount(body)
+    lever = [x - (np.bincount(body, x) / sizes)[body] for x in pieces.centre.T]
+    rigid = np.tile(np.eye(pieces.modes), (pieces.count, 1, 1))
+    for k, (a, b) in enumerate(pieces.planes, dimension):
+        rigid[:, a, k], rigid[:, b, k] = -lever[b], lever[a]
+    return rigid
+
+
+def _free_motions(matrix: Any, rigid: Array, body: Any, bodies: int) -> Any:
+    """Orthonormal columns for the rigid motions that nothing resists, or None."""
+    count, modes = rigid.shape[:2]
+
+    def products(one: Array, other: Array) -> Array:
+        sums = np.zeros((bodies, modes, modes))
+        np.add.at(sums, body, one.mT @ other)
+        return sums
+
+    rigid = rigid @ np.linalg.inv(np.linalg.cholesky(products(rigid, rigid))).mT[body]
+    resisted = (matrix @ rigid.reshape(-1, modes)).reshape(rigid.shape)
+    stiffness, mixtures = np.linalg.eigh(products(rigid, resisted))
+    if not (free := stiffness < _NONE).any():
+        return None
+    motions = rigid @ (mixtures * free[:, None, :])[body]
+    columns = sparse.bsr_array((motions, body, np.arange(count + 1))).tocsr()
+    columns.eliminate_zeros()
+    return columns
+
+
+def _factorised(matrix: Any) -> Callable[[Array], Array]:
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0}
+    solve: Callable[[Array], Array] = splu(
+        matrix.tocsr().T, **options, options={"SymmetricMode": True}
+    ).solve
+    return solve
+
+
+def _multigrid(matrix: Any, rigid: Array) -> Callable[[Array], Array]:
+    import pyamg  # slow to load, and only large bodies need it
+
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        sparse.bsr_matrix(matrix),
+        rigid.reshape(-1, rigid.shape[2]),
+        strength=None,
+        # The default estimates an eigenvalue from random numbers, and results would vary.
+        smooth=("jacobi", {"weighting": "local", "omega": 4 / 3}),
+        improve_candidates=None,
+        max_coarse=500,
+        coarse_solver="splu",
+    )
+    cycle: Callable[[Array], Array] = hierarchy.aspreconditioner().matvec
+    return cycle
