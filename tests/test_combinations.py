@@ -47,7 +47,6 @@ REFUSED = {
     ("linear-solid", "partial-volume"): "linear-solid .* model.correction",
     ("static", "adapt"): "adapt: under a static integrator",
     ("file", "adapt"): "adapt: .* grid",
-    ("contact", "mpi"): "contact: does not run on several MPI ranks",
     ("adapt", "mpi"): "adapt: does not run on several MPI ranks",
 }
 # Pulled by its edges until it cracks, which a static run can follow too.

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rupta._contracts.contact import Contact, Potential
     from rupta._contracts.geometry import Cells, Crack, Part, PartSet, Points, Shape, Solid
     from rupta._contracts.integrator import Group, Integrator
+    from rupta._contracts.interaction import Links, Variable
     from rupta._contracts.load import Components, Load, LoadedPoints
     from rupta._contracts.material import Criterion, Law
     from rupta._contracts.model import Bonds, Correction, FamilyBonds, Model, NeighbourSearch
@@ -43,6 +44,7 @@ _MODULES = {
     "_contracts.contact": "Contact Potential",
     "_contracts.geometry": "Cells Crack Part PartSet Points Shape Solid",
     "_contracts.integrator": "Group Integrator",
+    "_contracts.interaction": "Links Variable",
     "_contracts.load": "Components Load LoadedPoints",
     "_contracts.material": "Criterion Law",
     "_contracts.model": "Bonds Correction FamilyBonds Model NeighbourSearch",

@@ -66,7 +66,10 @@ class _Run:
         self._setting_up = _Stopwatch()
         with self._setting_up.running():
             saved = Checkpoint(path, case) if resume else None
-            self._system = System(case, threads, _saved=saved)
+            going_on, self._marks = (
+                upgrades.as_it_began(case, saved.values) if saved else (case, {})
+            )
+            self._system = System(going_on, threads, _saved=saved)
             self._system.evaluate()
         simulation, values = self._simulation, saved.values if saved else {}
         self._case, self._frame = case, values.get("frame", 0)
@@ -74,7 +77,7 @@ class _Run:
         self._watch = Watch(**values.get("watch", {}))
         self._identity = checkpoint.identity_of(case, simulation)
         opening = Store.reopened if saved else Store.created
-        attributes = _attributes(case, simulation)
+        attributes = _attributes(going_on, simulation)
         with opening(path, simulation.body, attributes) as self._store:
             writers = [
                 Probes(simulation, self._store, saved),
@@ -176,6 +179,7 @@ class _Run:
 
     def _write_checkpoint(self, simulation: Simulation, started: bool = True) -> None:
         values = self._identity | {"frame": self._frame, "loop_seconds": self._stepping.seconds}
+        values |= self._marks
         tables: dict[str, Any] = {}
         for operation in self._operations:
             its_values, its_tables = operation.for_checkpoint(simulation)

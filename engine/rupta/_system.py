@@ -271,6 +271,10 @@ class System:
         """Each rank's value, in the order of the ranks."""
         return self._simulation.body.gather(value)
 
+    def exchange(self, values: Sequence[Value]) -> list[Value]:
+        """Send `values[k]` to rank k. Returns what each rank has sent to this one."""
+        return self._simulation.body.exchange([*values])
+
     def sum(self, value: Value) -> Value:
         """The sum of a number or an array over all ranks."""
         return self._simulation.body.sum(value)

@@ -8,34 +8,9 @@ import numpy as np
 import pytest
 
 import rupta
+from blocks import DENSITY, MM, MODULUS, SPEED, THICKNESS, block, case, throw
 from rupta_plugins.loads import RigidPlane
 from support import assert_identical
-
-MODULUS, DENSITY, THICKNESS, MM = 70e9, 2500.0, 1e-3, 1e-3
-SPEED = (MODULUS / DENSITY) ** 0.5
-
-
-def block(low, high, body="body", spacing=1, **more):
-    """Sizes in mm."""
-    shape = {"type": "box", "min": np.multiply(low, MM), "max": np.multiply(high, MM)}
-    part = {"type": "grid", "shape": shape, "spacing": spacing * MM, "material": "glass"}
-    return part | {"body": body, **more}
-
-
-def case(parts, stretch=None, **tables):
-    law = {"type": "micro-elastic", "youngs_modulus": MODULUS}
-    fracture = {"type": "critical-stretch", "stretch": stretch} if stretch else None
-    defaults = {
-        "model": {"kind": "plane-stress", "thickness": THICKNESS, "correction": "none"},
-        "materials": {"glass": {"density": DENSITY, "law": law, "fracture": fracture}},
-        "contact": {"type": "short-range"},
-        "integrator": {"type": "vv", "end": 2e-5},
-    }
-    return rupta.Case(parts=parts, **defaults | tables)
-
-
-def throw(on, **velocity):
-    return {"type": "initial-velocity", "on": on, **velocity}
 
 
 def balance(result):
@@ -78,15 +53,15 @@ def test_an_intact_body_is_no_stiffer(name):
     np.testing.assert_array_equal(*forces)
 
 
-def squeezed():
+def squeezed(**contact):
     """A fine block pushed into a coarse one, each moved as a whole."""
     parts = {"coarse": block([0, 0], [6, 6], "a"), "fine": block([6, 1], [9, 4], "b", 0.5)}
-    system = rupta.System(case(parts))
+    system = rupta.System(case(parts, contact={"type": "short-range", **contact}))
     return system, system.body.sets["fine"][:, None] * [-0.3 * MM, 0.1 * MM]
 
 
-def test_forces_and_energy_are_those_of_springs_between_all_overlapping_cells():
-    system, displacement = squeezed()
+def test_round_points_have_springs_between_all_overlapping_cells():
+    system, displacement = squeezed(flat_faces=False)
     system.place(displacement)
     place, fine = system.body.position + displacement, system.body.sets["fine"]
     vector = place[fine][:, None] - place[~fine]
@@ -98,6 +73,15 @@ def test_forces_and_energy_are_those_of_springs_between_all_overlapping_cells():
     np.testing.assert_allclose(system.internal_force()[fine], pushes.sum(1), atol=1e-6)
     np.testing.assert_allclose(system.internal_force()[~fine], -pushes.sum(0), atol=1e-6)
     assert system.totals()["strain_energy"] == pytest.approx(spring * (overlap**2).sum() / 2)
+
+
+def test_a_flat_face_presses_with_the_stiffness_of_its_cells():
+    system, displacement = squeezed()
+    system.place(displacement / 300)
+    push = system.internal_force()[system.body.sets["fine"]].sum(axis=0)
+    # The weights of a face's points add up to between 1 and 9/8.
+    assert 1 <= push[0] / (0.5 * MODULUS / MM * 1e-3 * MM * 3 * MM * THICKNESS) <= 9 / 8
+    assert abs(push[1]) < 1e-3 * push[0]
 
 
 def test_contact_shortens_the_critical_step():

@@ -116,8 +116,11 @@ def test_a_soft_block_that_is_pressed_slowly_stays_outside(body):
     assert max(depths(rupta.run(attrs.evolve(case, parts=parts)))) < -MM / 2
 
 
+ROUND = {"type": "short-range", "flat_faces": False}
+
+
 def test_a_light_touch_is_that_of_the_springs_alone():
-    system = rupta.System(impact())
+    system = rupta.System(attrs.evolve(impact(), contact=ROUND))
     soft = system.body.sets["soft"]
     place = system.body.position + (displacement := soft[:, None] * [1.2 * MM, 0])
     system.place(displacement)
@@ -220,12 +223,22 @@ def test_a_run_of_the_first_release_resumes_and_is_told(tmp_path, name, notice):
     if notice:
         assert any(re.search(notice, text) for text in said)
     else:
-        assert not said
+        assert ["goes on with contact.flat_faces = false" in text for text in said] == [True]
         with warnings.catch_warnings(action="ignore"):
-            unbroken = rupta.run(case)
+            unbroken = rupta.run(attrs.evolve(case, contact=ROUND))
         np.testing.assert_allclose(result["velocity"], unbroken["velocity"], atol=1e-8)
 
 
+def test_a_run_that_began_with_round_points_keeps_them_through_every_resume(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "stored" / "before-contact.zip", tmp_path)
+    for end in (2e-4, 3e-4):
+        case = rupta.load_case(tmp_path / "alike.toml", {"integrator.end": end})
+        with warnings.catch_warnings(action="ignore"):
+            result = rupta.run(case, tmp_path / "alike.zarr", resume=True)
+        assert result.case["contact"]["flat_faces"] is False
+
+
+@pytest.mark.filterwarnings("ignore:.*flat_faces")
 def test_a_run_of_the_first_release_may_take_up_touch_and_is_told(tmp_path):
     shutil.unpack_archive(ROOT / "tests" / "stored" / "before-contact.zip", tmp_path)
     changes = {"integrator.end": 2e-4, "loads.wall.touch": True, "loads.wall.point": [0.004, 0]}

@@ -142,8 +142,9 @@ def interacting_tables(case: Case) -> dict[str, CaseTable]:
 
 
 def require_one_process(case: Case, processes: int) -> None:
-    for name in ("contact", "adapt"):
-        if getattr(case, name) and processes > 1:
+    alone = {"contact": case.contact and not case.contact.distributed, "adapt": case.adapt}
+    for name in alone:
+        if alone[name] and processes > 1:
             raise InputError("does not run on several MPI ranks; use threads", name)
 
 

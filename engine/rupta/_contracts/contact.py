@@ -1,13 +1,15 @@
 """Contact, and how it becomes an interaction like any plugin's."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar, Protocol, cast
 
 import attrs
+from numpy.typing import ArrayLike
 
 from rupta._arrays import Array, Indices
 from rupta._contracts.body import System
-from rupta._contracts.interaction import CaseTable, PointInteraction, Values, Variable
+from rupta._contracts.interaction import CaseTable, Links, PointInteraction, Values, Variable
 from rupta._keys.keys import Plugin, key
 
 
@@ -17,7 +19,8 @@ class Potential(Protocol):
     It may read `displacement` and `follow_breaks`, but nothing that evaluates forces.
 
     If the contact has `point_variables`, it also needs `update(values, duration)`, which returns
-    their new values by name, and `forces` and `energy` get those as their argument.
+    their new values by name, and `forces` and `energy` get those as their argument. It may have
+    `dissipated_energy(values)`, in J for each point, and `links()`, which yields `rupta.Links`.
     """
 
     #: For each point, the sum of the springs (N/m) that it can put on it; this limits the step.
@@ -34,13 +37,15 @@ class Contact(Plugin, ABC):
     """Forces between points that touch."""
 
     hook: ClassVar[str] = "contacts"
+    #: Whether it works under MPI, for which it has to find the points of other ranks itself.
+    distributed: ClassVar[bool] = False
 
     step: float | None = key(
         "its own step under an asynchronous integrator; else the finest", None, unit="s", above=0
     )
 
-    def point_variables(self, system: System) -> tuple[str, ...]:
-        """The names of numbers that each point keeps for the contact. They start at zero."""
+    def point_variables(self, system: System) -> tuple[Variable, ...]:
+        """What each point keeps for the contact."""
         return ()
 
     @abstractmethod
@@ -53,8 +58,7 @@ class ContactTable(CaseTable):
     contact: Contact
 
     def declared(self, system: System) -> tuple[Variable, ...]:
-        names = self.contact.point_variables(system)
-        return tuple(Variable(name, in_frames=False) for name in names)
+        return tuple(self.contact.point_variables(system))
 
     def interaction(self, system: System) -> PointInteraction | None:
         potential = self.contact.potential(system)
@@ -62,6 +66,8 @@ class ContactTable(CaseTable):
 
 
 class _Touching(PointInteraction):
+    reads_ghosts = False
+
     def __init__(self, potential: Any, step: float | None) -> None:
         self._potential, self.springs, self.step = potential, potential.stiffness, step
 
@@ -71,5 +77,11 @@ class _Touching(PointInteraction):
     def forces(self, values: Values) -> tuple[Indices, Array]:
         return cast(tuple[Indices, Array], self._potential.forces(*[values] * bool(values)))
 
-    def energies(self, values: Values) -> dict[str, float]:
-        return {"strain_energy": self._potential.energy(*[values] * bool(values))}
+    def energies(self, values: Values) -> dict[str, ArrayLike]:
+        energies = {"strain_energy": self._potential.energy(*[values] * bool(values))}
+        if values and hasattr(self._potential, "dissipated_energy"):
+            energies["dissipated_energy"] = self._potential.dissipated_energy(values)
+        return {name: energy for name, energy in energies.items() if energy is not None}
+
+    def links(self) -> Iterable[Links]:
+        return self._potential.links() if hasattr(self._potential, "links") else ()

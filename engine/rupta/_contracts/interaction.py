@@ -1,8 +1,8 @@
 """Physics of a plugin's own: a table of the case, its variables, and the forces that they give."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import ClassVar, Literal
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, Literal, NamedTuple
 
 import attrs
 from numpy.typing import ArrayLike
@@ -35,6 +35,15 @@ class Variable:
             raise ValueError(f"a frame cannot hold the shape of '{self.name}'; set in_frames=False")
 
 
+class Links(NamedTuple):
+    """Springs (N/m) between pairs of points: along the line between them, or along `direction`."""
+
+    one: Indices
+    other: Indices
+    spring: Array
+    direction: Array | None = None
+
+
 class PointInteraction(ABC):
     """Forces on points. Its answers depend on the system and on the values alone.
 
@@ -46,6 +55,8 @@ class PointInteraction(ABC):
     springs: ArrayLike = 0.0
     #: Its own step under an asynchronous integrator, if not the finest.
     step: float | None = None
+    #: If not, the ghosts' displacements may be out of date, which saves messages.
+    reads_ghosts: bool = True
 
     def update(self, values: Values, duration: float) -> Mapping[str, ArrayLike]:
         """The new values of the variables that change, `duration` after `values` were kept."""
@@ -61,6 +72,10 @@ class PointInteraction(ABC):
         A single number is the sum over the owned points.
         """
         return {}
+
+    def links(self) -> Iterable[Links]:
+        """About how it resists a small move from its last `forces`. This speeds up statics."""
+        return ()
 
 
 @attrs.frozen

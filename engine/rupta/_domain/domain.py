@@ -50,6 +50,9 @@ class Domain(Body):
     def gather(self, value: Value) -> list[Value]:
         return self.team.gather(value)
 
+    def exchange(self, values: list[Value]) -> list[Value]:
+        return self.team.exchange(values)
+
     def sum(self, value: Value) -> Value:
         return self.team.sum(value)
 

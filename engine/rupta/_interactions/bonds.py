@@ -10,9 +10,10 @@ from rupta._arrays import Array, Indices, Mask
 from rupta._bonds import states
 from rupta._bonds.network import Network
 from rupta._bonds.states import BondStates
+from rupta._contracts.interaction import Links
 from rupta._domain.halo import Halo
 from rupta._interactions.batch import Batch
-from rupta._interactions.interaction import Interaction, Links
+from rupta._interactions.interaction import Interaction
 from rupta._interactions.point_sums import PointSums, each_once
 from rupta._interactions.stress_points import StressPoints
 from rupta._interactions.timed_work import TimedWork

@@ -1,12 +1,12 @@
 """Runs a plugin's `PointInteraction`, and keeps its variables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from rupta._arrays import Array
 from rupta._contracts.body import System
-from rupta._contracts.interaction import CaseTable, PointInteraction
+from rupta._contracts.interaction import CaseTable, Links, PointInteraction
 from rupta._domain.halo import Halo
 from rupta._errors import InputError, located, unknown
 from rupta._interactions.interaction import Interaction
@@ -38,7 +38,8 @@ class FromPlugin(Interaction):
     def _evaluate(self, mode: int) -> None:
         state, self._values = self._state, self._kept
         if self._halo.active:
-            self._halo.relay(state.displacement, state.put)
+            if self._plugin.reads_ghosts:
+                self._halo.relay(state.displacement, state.put)
             self._copy_to_ghosts()
         with located(self.key):
             if mode in (COMMIT, TRIAL) and self._kept:
@@ -52,11 +53,13 @@ class FromPlugin(Interaction):
             self._keep(self._values, state.time)
 
     def _update(self) -> None:
-        given, self._values = ({name: x.copy() for name, x in self._kept.items()} for _ in range(2))
-        for name, new in self._plugin.update(given, self._state.time - self._kept_at).items():
-            if name not in given:
-                raise InputError(f"`update` returned the {unknown('variable', name, given)}")
-            self._values[name][...] = new
+        given = {name: kept.copy() for name, kept in self._kept.items()}
+        changed = self._plugin.update(given, self._state.time - self._kept_at)
+        for name in changed.keys() - given.keys():
+            raise InputError(f"`update` returned the {unknown('variable', name, given)}")
+        self._values = {name: np.empty_like(kept) for name, kept in self._kept.items()}
+        for name, values in self._values.items():
+            values[...] = changed.get(name, self._kept[name])
         if self._halo.active:
             self._copy_to_ghosts()
 
@@ -79,6 +82,9 @@ class FromPlugin(Interaction):
 
     def springs(self) -> Array:
         return np.broadcast_to(np.asarray(self._plugin.springs, float), self._state.mass.shape)
+
+    def links(self) -> Iterable[Links]:
+        return self._plugin.links()
 
     def energies(self) -> dict[str, float]:
         self.refresh()

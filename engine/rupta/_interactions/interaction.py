@@ -2,20 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
 
-from rupta._arrays import Array, Indices
+from rupta._arrays import Array
+from rupta._contracts.interaction import Links
 from rupta._kernel.modes import COMMIT
 from rupta._state.state import State
-
-
-class Links(NamedTuple):
-    """Springs (N/m) between pairs of points: along the line between them, or along `direction`."""
-
-    one: Indices
-    other: Indices
-    spring: Array
-    direction: Array | None = None
 
 
 class Interaction(ABC):

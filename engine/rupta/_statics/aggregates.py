@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from rupta._arrays import Array, Indices, Mask
+from rupta._contracts.interaction import Links
 from rupta._domain.domain import Domain
 from rupta._domain.halo import Halo
-from rupta._interactions.interaction import Links
 from rupta._kernel.compiling import compiled
 
 #: In spacings: the side of a piece.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from rupta._arrays import Array, Indices, Mask
+from rupta._contracts.interaction import Links
 from rupta._domain.domain import Domain
-from rupta._interactions.interaction import Links
 from rupta._kernel.compiling import compiled
 from rupta._statics.aggregates import Aggregates
 
@@ -28,9 +28,8 @@ class CoarseStiffness:
         sizes: Any = (0,) * self._place.shape[1], (0,) * pieces.modes
         entry, pairs = _entries(links.one, links.other, pieces.of, pieces.whole, pieces.count)
         self._pairs.append(pairs)
-        self._blocks.append(
-            _assemble(*links[:3], direction, entry, *points, self._diagonal, *sizes)
-        )
+        given: Any = (*links[:3], direction, entry, *points, self._diagonal, *sizes)
+        self._blocks.append(_assemble(*given))
 
     def add_supports(self, points: Indices, tangent: Array) -> None:
         """Springs to the ground, as a matrix for each point."""

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rupta._arrays import Array, Indices, Mask
-from rupta._interactions.interaction import Links
+from rupta._contracts.interaction import Links
 from rupta._kernel.compiling import compiled
 from rupta._statics.aggregates import Aggregates
 from rupta._statics.coarse_solver import CoarseSolver

@@ -32,6 +32,24 @@ def _touching(case: Case) -> list[str]:
     return [name for name in rigid if getattr(case.loads[name], "touch", None)]
 
 
+def as_it_began(case: Case, stored: dict[str, Any]) -> tuple[Case, dict[str, Any]]:
+    """The case that goes on from a checkpoint, and what its later checkpoints must say of that.
+
+    Round points sink between each other, and a face that turned flat would throw them out.
+    """
+    earlier = stored.get("revision", 0) < 2 and stored["files"] and case.model.dimension > 1
+    contact: Any = case.contact
+    if not getattr(contact, "flat_faces", False) or not (earlier or stored.get("round_points")):
+        return case, {}
+    warn(
+        "an earlier rupta began this run, so it goes on with contact.flat_faces = false: faces "
+        "catch on each other's points. To have that corrected, run again with --force",
+        "--resume",
+    )
+    round_points = attrs.evolve(contact, flat_faces=False)
+    return attrs.evolve(case, contact=round_points), {"round_points": True}
+
+
 def announce(simulation: Simulation, stored: dict[str, Any]) -> bool:
     """Warn of each correction that applies, and return whether there was any."""
     revision = stored.get("revision", 0)
@@ -88,12 +106,6 @@ def _of_second(simulation: Simulation) -> Iterator[str]:
     registry = origin_of(case).registry
     if type_name(case.integrator, registry) == "static" and any(one.can_break for one in kernels):
         yield "a static crack advances by its worst bonds first"
-    if (
-        case.contact
-        and type_name(case.contact, registry) == "short-range"
-        and case.model.dimension > 1
-    ):
-        yield "flat faces in contact slide without catching on each other's points"
 
 
 def _dropped_units(value: Any) -> list[str]:

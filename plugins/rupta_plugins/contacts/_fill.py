@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 import rupta
-from rupta import Array, Indices, Mask
-from rupta_plugins.contacts._pairs import Cells
+from rupta import Array, Indices
+from rupta_plugins.contacts._cells import Cells
 
 #: How far a host counts, in the `_size` of the pair.
 REACH = 1.5
@@ -76,15 +76,15 @@ def _wall_terms(guest: int, host: int, square: float, cells: Cells) -> tuple[flo
 
 
 @rupta.compiled
-def _runs(guests: Indices) -> Indices:
+def runs(guests: Indices) -> Indices:
     """For each guest, where its pairs start and end in the list."""
-    runs, found = np.empty((len(guests), 2), np.int64), 0
+    spans, found = np.empty((len(guests), 2), np.int64), 0
     for k in range(len(guests)):
         if k == 0 or guests[k] != guests[k - 1]:
-            runs[found, 0] = k
+            spans[found, 0] = k
             found += 1
-        runs[found - 1, 1] = k + 1
-    return runs[:found]
+        spans[found - 1, 1] = k + 1
+    return spans[:found]
 
 
 @rupta.compiled
@@ -99,7 +99,7 @@ def wall_fills(guests: Indices, hosts: Indices, displacement: Array, cells: Cell
 
 @rupta.compiled
 def push_out(
-    guests: Indices, hosts: Indices, displacement: Array, allowed: Array, cells: Cells
+    guests: Indices, hosts: Indices, displacement: Array, cells: Cells
 ) -> tuple[Indices, Array, float]:
     """The points that walls act on, the forces on them, and the energy.
 
@@ -107,8 +107,8 @@ def push_out(
     """
     ends = np.empty(2 * len(guests), np.int64)
     force, vector = np.empty((len(ends), displacement.shape[1])), np.empty(displacement.shape[1])
-    found, energy = 0, 0.0
-    for first, last in _runs(guests):
+    found, energy, allowed = 0, 0.0, cells.allowed
+    for first, last in runs(guests):
         guest, fill, springs = guests[first], 0.0, 0.0
         for host in hosts[first:last]:
             square = _separation(guest, host, displacement, cells, vector)
@@ -133,18 +133,16 @@ def push_out(
 
 
 @rupta.compiled
-def intruder(
-    guests: Indices, hosts: Indices, displacement: Array, sound: Mask, cells: Cells
-) -> tuple[int, int]:
+def intruder(guests: Indices, hosts: Indices, displacement: Array, cells: Cells) -> tuple[int, int]:
     """A guest that has sound hosts close on all sides, and the nearest of them; or −1 twice."""
     vector, moment = np.empty(displacement.shape[1]), np.empty(displacement.shape[1])
-    for first, last in _runs(guests):
+    for first, last in runs(guests):
         guest, fill, moment[:] = guests[first], 0.0, 0.0
         nearest, closest = -1, _AMONG_NEAREST**2
         for host in hosts[first:last]:
             square = _separation(guest, host, displacement, cells, vector)
             size = _size(guest, host, cells)
-            if square < (REACH * size) ** 2 and sound[host]:
+            if square < (REACH * size) ** 2 and cells.sound[host]:
                 weight = _weight(guest, host, square, cells)[0]
                 fill += weight
                 for axis in range(len(vector)):

@@ -1,31 +1,54 @@
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
-from rupta_plugins.contacts import _pairs
-from rupta_plugins.contacts._intrusion import Intrusion
-from rupta_plugins.contacts._surface import in_chunks, on_surface
+from rupta_plugins._friction import SHEAR_SPRING
+from rupta_plugins.contacts import _springs
+from rupta_plugins.contacts._nearby import Nearby
+from rupta_plugins.contacts._rubbing import Rubbing, rub
+from rupta_plugins.contacts._visitors import places_of
 
-#: In finest spacings: pairs this far from touching are listed, so that a list lasts many steps.
-_SKIN = 0.9
+Values = Mapping[str, Array]
+
+#: A static solver is told of this fraction of a spring across it, so that no body is quite loose.
+_LEAST_SHEAR = 1e-4
+#: Up to this fraction of its surface points can look flat in a mesh that has no flat face.
+_FEW = 0.1
+
+
+_variable = partial(rupta.Variable, on_ghosts=False, in_frames=False)
+_CRUSHED = (_variable("crushed"),)
+_FRICTION = (
+    _variable("shear", "N", ("axis",), extensive=True),
+    _variable("last_displacement", "m", ("axis",)),
+    _variable("dissipated", "J", extensive=True),
+)
 
 
 @attrs.frozen
 class ShortRange(rupta.Contact):
-    """A frictionless spring between two points whose cells overlap, unless a bond joins them."""
+    """A spring between two points whose cells overlap, unless a bond joins them."""
+
+    distributed: ClassVar[bool] = True
 
     firmness: float = rupta.key(
         "the spring, as a multiple of the stiffness of one cell of the softer side", 0.5, above=0
     )
+    friction: float = rupta.key("Coulomb's coefficient, for sticking and sliding", 0.0, at_least=0)
+    flat_faces: bool = rupta.key(
+        "false: every point is round, so that faces catch on each other", True
+    )
 
-    def point_variables(self, system: rupta.System) -> tuple[str, ...]:
-        return ("crushed",) if _stressed(system.case).any() else ()
+    def point_variables(self, system: rupta.System) -> tuple[rupta.Variable, ...]:
+        return _CRUSHED * bool(_stressed(system.case).any()) + _FRICTION * bool(self.friction)
 
     def potential(self, system: rupta.System) -> rupta.Potential:
-        return _Repulsion(system, self.firmness)
+        return _Repulsion(system, Nearby(system, self.firmness, self.flat_faces), self.friction)
 
 
 def _stressed(case: rupta.Case) -> Mask:
@@ -34,131 +57,121 @@ def _stressed(case: rupta.Case) -> Mask:
 
 
 class _Repulsion:
-    """Acts between exposed points: those on a surface, and those that have lost a bond.
+    """Acts between exposed points: those on a surface, and those that have lost a bond."""
 
-    The list of near pairs holds every pair that can touch, and those that do are put in order
-    before they are summed. So no bit of the forces depends on when the list was made.
-    """
+    def __init__(self, system: rupta.System, nearby: Nearby, friction: float) -> None:
+        self._system, self._nearby, self._friction = system, nearby, friction
+        cells, own = nearby.cells, nearby.visitors.own
+        pressed_from_both_sides = 2 * cells.area * cells.firmness
+        self.stiffness = np.zeros(len(system.body.owned))
+        self.stiffness[nearby.alive] = (pressed_from_both_sides + nearby.intrusion.stiffness())[own]
+        #: What `update` has found, for the call of `forces` that follows it.
+        self._updated: _springs.Springs | None = None
+        self._springs: _springs.Springs | None = None
+        if friction and system.body.model.dimension > 1:
+            _warn_of_rough_bodies(system, nearby)
 
-    def __init__(self, system: rupta.System, scale: float) -> None:
-        self._system, self._neighbours = system, system.case.model.neighbours
-        self._alive = np.flatnonzero(system.body.owned)
-        self._local = np.cumsum(system.body.owned) - 1
-        body, alive = system.body, self._alive
-        exposed = on_surface(
-            self._neighbours, body.position[alive], body.spacing[alive], body.bonding_group[alive]
+    def update(self, values: Values, duration: float) -> dict[str, Array]:
+        nearby, new = self._nearby, {}
+        if (news := nearby.follow(values)) and "crushed" in values:
+            new["crushed"] = self._crush(values["crushed"], *news)
+            nearby.follow(values)
+        self._updated = springs = self._press()
+        if self._friction:
+            rubbing, shear = self._rub(springs, values, moved=True), np.zeros_like(values["shear"])
+            shear[rubbing.rows] = rubbing.shear
+            values["dissipated"][rubbing.rows] += rubbing.dissipated
+            new |= {"shear": shear, "dissipated": values["dissipated"]}
+            new["last_displacement"] = self._system.displacement()
+        return new
+
+    def forces(self, values: Values | None = None) -> tuple[Indices, Array]:
+        nearby, values, updated = self._nearby, values or {}, self._updated
+        if updated is None:
+            nearby.follow(values)
+        self._updated, self._springs = None, updated or self._press()
+        ends, force = self._springs.ends.ravel(), self._springs.force
+        if "shear" in values:
+            force = force + self._rub(self._springs, values, moved=updated is None).force
+        if nearby.intrusion.needed:
+            pushed, push, _ = nearby.intrusion.evaluate(nearby.now)
+            ends, force = np.concatenate([ends, pushed]), np.concatenate([force, push])
+        rows = nearby.cells.row[ends]
+        if not (theirs := nearby.visitors.sent_home(ends[rows < 0], force[rows < 0])):
+            return rows, force
+        return (
+            np.concatenate([rows[rows >= 0], *(nearby.alive[points] for points, _ in theirs)]),
+            np.concatenate([force[rows >= 0], *(push for _, push in theirs)]),
         )
-        self._cells = cells = _cells(body, alive, exposed, scale)
-        self._skin = _SKIN * float(cells.spacing.min())
-        self.stiffness = np.zeros(len(self._local))
-        self.stiffness[self._alive] = 2 * cells.area * cells.firmness  # pressed from both sides
 
-        self._breaks = system.follow_breaks()
-        self._broken: list[Indices] = [self._local[self._breaks()]]
-        exposed[self._broken[0]] = True
-        self._row = np.where(exposed, np.cumsum(exposed) - 1, -1)
-        self._watched = self._alive[exposed]
-        self._intrusion = Intrusion(system, alive, cells, self._skin)
-        self._intrusion.add_broken(self._broken[0])
-        self.stiffness[alive] += self._intrusion.stiffness
-        self._list_pairs()
+    def energy(self, values: Values | None = None) -> float:
+        nearby, values = self._nearby, values or {}
+        nearby.follow(values)
+        energy = (springs := self._press()).energy
+        if "shear" in values:
+            energy += self._rub(springs, values, moved=True).energy
+        return energy + (nearby.intrusion.evaluate(nearby.now)[2] if nearby.intrusion.needed else 0)
 
-    def update(self, values: Mapping[str, Array], duration: float) -> dict[str, Array]:
+    def dissipated_energy(self, values: Values) -> Array | None:
+        return values.get("dissipated")
+
+    def links(self) -> Iterator[rupta.Links]:
+        if (springs := self._springs) is None:
+            return
+        body = self._system.body
+        ends = places_of(self._nearby.visitors.numbers(springs.ends[:, :2].T), body.number)
+        known = (ends >= 0).all(axis=0)  # a visitor from afar is no ghost, and is left out
+        one, other = (np.ascontiguousarray(end[known]) for end in ends)
+        spring = (springs.stiffness * springs.weight)[known]
+        across = SHEAR_SPRING if self._friction else _LEAST_SHEAR
+        yield rupta.Links(one, other, (1 - across) * spring, springs.normal[known])
+        for axis in np.eye(body.model.dimension):
+            yield rupta.Links(one, other, across * spring, np.tile(axis, (len(one), 1)))
+
+    def _close(self) -> Indices:
+        return np.sort(_springs.close(self._nearby.near, self._nearby.now, self._nearby.cells))
+
+    def _press(self) -> _springs.Springs:
+        return _springs.press(self._close(), self._nearby.now, self._nearby.cells)
+
+    def _rub(self, springs: _springs.Springs, values: Values, moved: bool) -> Rubbing:
+        """Before time has begun, a displacement is where a body starts, and no slip."""
+        nearby = self._nearby
+        last = nearby.last if moved and self._system.time else nearby.now
+        return rub(springs, values["shear"], nearby.now, last, self._friction, nearby.cells)
+
+    def _crush(self, crushed: Array, broken: Indices, exposed: Indices) -> Array:
         """Shrink the cells that already overlap as they begin to act on each other.
 
         A stress law's material can be squeezed to a fraction of a cell, and its points give up
         bonds that are compressed. A spring that began there would put in energy from nowhere.
         """
-        crushed, cells, count = values["crushed"], self._cells, len(self._alive)
-        was_exposed = self._row >= 0
-        if not (broken := np.sort(self._follow_breaks(), axis=0)).size:
-            return {}
-        numbers, _ = self._touching(values)
-        ends = np.array(np.divmod(numbers, count))
-        new = np.isin(numbers, broken[0] * count + broken[1]) | ~was_exposed[ends].all(axis=0)
-        stressed = _stressed(self._system.case)[self._system.body.material[self._alive[ends]]]
-        ends = ends[:, new & stressed.any(axis=0) & (cells.body[ends[0]] == cells.body[ends[1]])]
-        at_rest = cells.position[ends[1]] - cells.position[ends[0]]
-        moved = (self._system.displacement(self._alive[end]) for end in ends)
-        now = np.linalg.norm(at_rest - next(moved) + next(moved), axis=1)
-        apart = np.minimum(np.linalg.norm(at_rest, axis=1), cells.spacing[ends].mean(axis=0))
-        np.maximum.at(crushed, self._alive[ends[0]], 1 - now / apart)
-        return {"crushed": crushed}
-
-    def forces(self, values: Mapping[str, Array] | None = None) -> tuple[Indices, Array]:
-        ends, force, _ = self._evaluate(values)
-        return self._alive[ends], force
-
-    def energy(self, values: Mapping[str, Array] | None = None) -> float:
-        return self._evaluate(values)[2]
-
-    def _follow_breaks(self) -> Indices:
-        if (broken := self._local[self._breaks()]).size:
-            self._add_broken(broken)
-        return broken
-
-    def _touching(self, values: Mapping[str, Array] | None) -> tuple[Indices, Array]:
-        """The numbers of the pairs that press on each other, and the watched displacements."""
-        if values:
-            self._cells.crushed[:] = values["crushed"][self._alive]
-        displacement = self._system.displacement(self._watched)
-        # A run that has blown up is for the engine to report.
-        if self._skin < _pairs.spread(displacement, self._watched_then) < np.inf:
-            self._list_pairs()
-        numbers = _pairs.touching(self._near, self._row, displacement, self._cells)
-        numbers.sort()
-        return numbers, displacement
-
-    def _evaluate(self, values: Mapping[str, Array] | None) -> tuple[Indices, Array, float]:
-        self._follow_breaks()
-        numbers, displacement = self._touching(values)
-        ends, force, energy = _pairs.repel(numbers, self._row, displacement, self._cells)
-        if not self._intrusion.needed:
-            return ends, force, energy
-        pushed, push, stored = self._intrusion.evaluate()
-        return np.concatenate([ends, pushed]), np.concatenate([force, push]), energy + stored
-
-    def _list_pairs(self) -> None:
-        cells = self._cells
-        self._then = np.nan_to_num(self._system.displacement(self._alive), posinf=0, neginf=0)
-        self._watched_then = self._then[self._local[self._watched]]
-        self._place = cells.position + self._then
-        self._search = self._neighbours.index(self._place, cells.spacing + 1.01 * self._skin)
-        self._broken = [np.concatenate(self._broken, axis=1)]
-        self._near = self._near_pairs(self._broken[0], np.flatnonzero(self._row >= 0))
-        self._intrusion.list_pairs(self._then)
-
-    def _add_broken(self, broken: Indices) -> None:
-        """Extend the list as if these bonds had been broken when it was made."""
-        self._broken.append(broken)
-        self._intrusion.add_broken(broken)
-        fresh = np.unique(broken[self._row[broken] < 0])
-        if len(fresh):
-            self._row[fresh] = len(self._watched) + np.arange(len(fresh))
-            self._watched = np.append(self._watched, self._alive[fresh])
-            self._watched_then = np.concatenate([self._watched_then, self._then[fresh]])
-        self._near = np.concatenate([self._near, self._near_pairs(broken, fresh)], axis=1)
-
-    def _near_pairs(self, broken: Indices, exposed: Indices) -> Indices:
-        found = (_pairs.strangers(*one, self._cells) for one in in_chunks(self._search, exposed))
-        pairs = np.concatenate([broken, *found], axis=1)
-        return _pairs.within(pairs, self._place, self._cells.spacing, 1.01 * self._skin)
+        nearby, count = self._nearby, self._system.body.count
+        cells, ends = nearby.cells, np.array(np.divmod(self._close(), max(len(nearby.now), 1)))
+        numbers, broken = nearby.visitors.numbers(ends), np.sort(broken, axis=0)
+        new = np.isin(numbers[0] * count + numbers[1], broken[0] * count + broken[1])
+        new |= np.isin(numbers, exposed).any(axis=0)
+        new &= (ends[0] < ends[1]) & (cells.row[ends[0]] >= 0)
+        stressed = _stressed(self._system.case)[cells.material[ends]].any(axis=0)
+        one, other = ends[:, new & stressed & (cells.body[ends[0]] == cells.body[ends[1]])]
+        at_rest = cells.position[other] - cells.position[one]
+        now = np.linalg.norm(at_rest + nearby.now[other] - nearby.now[one], axis=1)
+        mean = (cells.spacing[one] + cells.spacing[other]) / 2
+        left = now / np.minimum(np.linalg.norm(at_rest, axis=1), mean)
+        overlapping = left < 1 - np.maximum(cells.crushed[one], cells.crushed[other])
+        np.maximum.at(crushed, cells.row[one[overlapping]], 1 - left[overlapping])
+        return crushed
 
 
-def _cells(body: rupta.Body, alive: Indices, surface: Mask, scale: float) -> _pairs.Cells:
-    spacing, volume = body.spacing[alive], body.volume[alive]
-    names = body.bonding_group[alive].astype(np.int64) * (body.part.max() + 1) + body.part[alive]
-    piece = np.unique(names, return_inverse=True)[1]
-    with np.errstate(divide="ignore"):  # a part may be buried in another
-        depth = np.bincount(piece, volume) / np.bincount(piece, surface * volume / spacing)
-    return _pairs.Cells(
-        body.position[alive],
-        spacing,
-        body.horizon[alive],
-        body.bonding_group[alive],
-        volume / spacing,
-        scale * body.modulus[alive] / spacing,
-        body.modulus[alive],
-        depth[piece],
-        np.zeros(len(alive)),
-    )
+def _warn_of_rough_bodies(system: rupta.System, nearby: Nearby) -> None:
+    """One flat face is enough for a pair of bodies, as it pushes the other's round points too."""
+    cells = nearby.cells
+    bodies = max(system.gather(int(cells.body.max(initial=0)))) + 1
+    marks = cells.exposed & (cells.row >= 0), cells.flat & (cells.row >= 0)
+    surface, flat = system.sum(np.array([np.bincount(cells.body, one, bodies) for one in marks]))
+    if not system.time and np.count_nonzero(flat < _FEW * surface) > 1:
+        rupta.warn(
+            "two bodies have no flat face of points on a lattice. Where they meet, their points "
+            "interlock and resist sliding far more than this; make one of them a grid",
+            "friction",
+        )

@@ -8,7 +8,7 @@ import rupta
 from rupta import Array, Indices, Mask
 
 #: In spacings: this takes in all the cells that share a corner with a cell of a grid.
-_AROUND = 1.8
+AROUND = 1.8
 #: In spacings: how far the centre of a buried point's neighbours may be from it.
 _OFF_CENTRE = 0.1
 _POINTS_PER_CHUNK = 2**14
@@ -17,12 +17,12 @@ Search = Callable[[Indices], tuple[Indices, Indices]]
 
 
 def on_surface(
-    search: rupta.NeighbourSearch, position: Array, spacing: Array, body: Indices
+    search: rupta.NeighbourSearch, position: Array, spacing: Array, body: Indices, among: Indices
 ) -> Mask:
     """In doubt, as on an irregular cloud, a point counts as surface: that costs only time."""
     surface = np.zeros(len(position), bool)
-    neighbours = search.index(position, _AROUND * spacing)
-    for chunk in in_chunks(neighbours, np.arange(len(position))):
+    neighbours = search.index(position, AROUND * spacing)
+    for chunk in in_chunks(neighbours, among):
         _mark_surface(*chunk, position, spacing, body, surface)
     return surface
 

@@ -1,0 +1,64 @@
+"""Makes the table of cells from the body in its reference state."""
+
+import numpy as np
+
+import rupta
+from rupta import Array, Indices
+from rupta_plugins.contacts import _faces
+from rupta_plugins.contacts._cells import Cells
+from rupta_plugins.contacts._surface import on_surface
+from rupta_plugins.contacts._visitors import Visitors
+
+
+def cells_at_rest(
+    system: rupta.System, visitors: Visitors, firmness: float, broken: Indices | None
+) -> Cells:
+    """Only the rows of this rank's points are whole. Without `broken`, no face is flat."""
+    body, alive, search = (
+        system.body,
+        np.flatnonzero(system.body.owned),
+        system.case.model.neighbours,
+    )
+    names = (
+        "position",
+        "spacing",
+        "horizon",
+        "bonding_group",
+        "part",
+        "material",
+        "volume",
+        "modulus",
+    )
+    position, spacing, horizon, group, part, material, volume, modulus = visitors.joined(
+        *(getattr(body, name)[alive] for name in names)
+    )
+    row = np.full(len(spacing), -1)
+    row[visitors.own] = alive
+    exposed = on_surface(search, position, spacing, group, np.flatnonzero(row >= 0))
+    piece = group.astype(np.int64) * len(system.case.parts) + part
+    pieces = max(system.gather(piece.max(initial=0))) + 1
+    weights = volume * (row >= 0), volume * exposed / spacing
+    whole, surface = system.sum(np.array([np.bincount(piece, one, pieces) for one in weights]))
+    with np.errstate(divide="ignore"):  # a part may be buried in another
+        depth = whole[piece] / surface[piece]
+    cut: Indices = np.zeros((2, 0), np.int64)
+    candidates = cut[0]
+    if broken is not None:
+        cut = _cut_by_cracks(system.case, position, visitors.rows(broken[:2, broken[2] > 0]))
+        candidates = np.union1d(np.flatnonzero(exposed), cut[row[cut] >= 0])
+    beside = _faces.beside(search, position, spacing, group, candidates, cut)
+    ones = np.ones(len(row))
+    return Cells(
+        position, spacing, horizon, group, part, material, volume / spacing,
+        firmness * modulus / spacing, modulus, depth, ones, beside, row,
+        exposed=exposed, sound=ones > 0, flat=beside.max(axis=1, initial=-1) >= 0, crushed=0 * ones,
+    )  # fmt: skip
+
+
+def _cut_by_cracks(case: rupta.Case, position: Array, pairs: Indices) -> Indices:
+    """A face that breaks open later is not flat, since that could put in energy from nowhere."""
+    pairs = pairs.compress((pairs >= 0).all(axis=0), axis=1)
+    cut = np.zeros(pairs.shape[1], bool)
+    for crack in case.cracks.values() if pairs.size else ():
+        cut |= crack.cuts(position[pairs[0]], position[pairs[1]])
+    return pairs.compress(cut, axis=1)
