@@ -189,11 +189,12 @@ def test_a_run_that_is_resumed_while_it_rubs_is_identical(tmp_path):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_the_force_of_flat_faces_is_the_gradient_of_their_energy(dimension):
+@pytest.mark.parametrize("rough", [0.1, 0.3], ids=["flat", "turning round"])
+def test_the_force_of_flat_faces_is_the_gradient_of_their_energy(dimension, rough):
     tables = on_a_floor("contact", 0, dimension)
     system, rng = rupta.System(case(**tables)), np.random.default_rng(0)
     potential = system.case.contact.potential(system)
-    start, change = rng.uniform(-0.1 * MM, 0.1 * MM, (2, *system.body.position.shape))
+    start, change = rough * rng.uniform(-MM, MM, (2, *system.body.position.shape))
     start[system.body.sets["block"], 1] -= 0.1 * MM
 
     def energy(share):

@@ -238,11 +238,11 @@ def test_a_run_that_began_with_round_points_keeps_them_through_every_resume(tmp_
         assert result.case["contact"]["flat_faces"] is False
 
 
-@pytest.mark.filterwarnings("ignore:.*flat_faces")
 def test_a_run_of_the_first_release_may_take_up_touch_and_is_told(tmp_path):
     shutil.unpack_archive(ROOT / "tests" / "stored" / "before-contact.zip", tmp_path)
     changes = {"integrator.end": 2e-4, "loads.wall.touch": True, "loads.wall.point": [0.004, 0]}
     changes["model.correction"] = "none"
     case = rupta.load_case(tmp_path / "inside.toml", changes)
-    with pytest.warns(rupta.CaseWarning, match="loads.wall is where the case and its `touch`"):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         assert rupta.run(case, tmp_path / "inside.zarr", resume=True)["time"][-1] == 2e-4
+    assert any("loads.wall is where the case and its `touch`" in str(one.message) for one in caught)

@@ -6,7 +6,9 @@ import rupta
 from rupta import Array, Indices
 from rupta_plugins.contacts import _faces
 from rupta_plugins.contacts._cells import Cells
+from rupta_plugins.contacts._flat_hosts import frame
 from rupta_plugins.contacts._surface import on_surface
+from rupta_plugins.contacts._vectors import add_to
 from rupta_plugins.contacts._visitors import Visitors
 
 
@@ -48,11 +50,19 @@ def cells_at_rest(
         candidates = np.union1d(np.flatnonzero(exposed), cut[row[cut] >= 0])
     beside = _faces.beside(search, position, spacing, group, candidates, cut)
     ones = np.ones(len(row))
-    return Cells(
-        position, spacing, horizon, group, part, material, volume / spacing,
-        firmness * modulus / spacing, modulus, depth, ones, beside, row,
-        exposed=exposed, sound=ones > 0, flat=beside.max(axis=1, initial=-1) >= 0, crushed=0 * ones,
-    )  # fmt: skip
+    given = position, spacing, horizon, group, part, material
+    springs = volume / spacing, firmness * modulus / spacing, modulus, depth, ones
+    flat = beside.max(axis=1, initial=-1) >= 0
+    faces = beside, flat, _normals(np.flatnonzero(flat), position, beside)
+    return Cells(*given, *springs, *faces, row, exposed, sound=ones > 0, crushed=0 * ones)
+
+
+@rupta.compiled
+def _normals(points: Indices, position: Array, beside: Indices) -> Array:
+    normal, at_rest = np.zeros(position.shape), np.zeros(position.shape)
+    for point in points:
+        add_to(normal, point, frame(point, position, beside, at_rest)[0])
+    return normal
 
 
 def _cut_by_cracks(case: rupta.Case, position: Array, pairs: Indices) -> Indices:

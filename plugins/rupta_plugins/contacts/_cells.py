@@ -20,9 +20,10 @@ class Cells(NamedTuple):
     depth: Array  # volume over surface of its part and body: half the thickness of a sheet
     allowed: Array  # the fill from which a wall pushes it, over that for a point that starts apart
     beside: Indices  # on a flat face: its neighbours in that face, in opposite pairs; else −1
+    flat: Mask  # has such neighbours
+    normal: Array  # of that face at rest, and else zero
     row: Indices  # in the system's body, or −1 for a visitor
     # These change as the run goes on.
     exposed: Mask  # on a surface, or has lost a bond
     sound: Mask  # has not lost the bond to an adjacent point
-    flat: Mask  # has points `beside` it, and still its bonds to them
     crushed: Array  # the fraction by which its cell has shrunk, for the points of its own body

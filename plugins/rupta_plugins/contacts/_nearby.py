@@ -20,7 +20,7 @@ from rupta_plugins.contacts._visitors import Visitors
 
 #: In finest spacings: pairs this far from touching are listed, so that a list lasts many steps.
 _SKIN = 0.9
-_FLAGS = ("exposed", "sound", "flat")
+_FLAGS = ("exposed", "sound")
 
 
 class Nearby:
@@ -94,11 +94,10 @@ class Nearby:
         """Set the flags of this rank's ends, and return the rows that were not exposed before."""
         cells, ends = self.cells, self.visitors.rows(broken[:2])
         here = (ends >= 0) & (cells.row[ends] >= 0) if len(cells.row) else ends >= 0
-        points, others, adjacent = ends[here], ends[::-1][here], np.tile(broken[2], (2, 1))[here]
+        points, adjacent = ends[here], np.tile(broken[2], (2, 1))[here]
         exposed = np.unique(points[~cells.exposed[points]])
         cells.exposed[exposed] = True
         cells.sound[points[adjacent > 0]] = False
-        cells.flat[points[(cells.beside[points] == others[:, None]).any(axis=1)]] = False
         return exposed
 
     def _watch(self, rows: Indices) -> None:

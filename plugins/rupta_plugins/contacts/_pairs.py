@@ -5,6 +5,8 @@ import numpy as np
 import rupta
 from rupta import Array, Indices
 from rupta_plugins.contacts._cells import Cells
+from rupta_plugins.contacts._flat_hosts import may_meet_flat
+from rupta_plugins.contacts._vectors import at
 
 #: In the larger spacing of the two: the furthest apart that a point and a flat one can touch.
 FLAT_REACH = 2**0.5
@@ -34,14 +36,14 @@ def strangers(points: Indices, offsets: Indices, others: Indices, cells: Cells) 
 @rupta.compiled
 def within(pairs: Indices, place: Array, skin: float, cells: Cells) -> Indices:
     """The pairs that are less than `skin` from touching, and have an end on this rank."""
-    spacing, flat, body, row = cells.spacing, cells.flat, cells.body, cells.row
+    spacing, normal, body, row = cells.spacing, cells.normal, cells.body, cells.row
     kept, found = np.empty(pairs.shape, np.int64), 0
     for k in range(pairs.shape[1]):
         one, other = pairs[0, k], pairs[1, k]
         square, reach = 0.0, (spacing[one] + spacing[other]) / 2
         for axis in range(place.shape[1]):
             square += (place[other, axis] - place[one, axis]) ** 2
-        if (flat[one] + flat[other]) > (body[one] == body[other]):
+        if may_meet_flat(at(normal, one), at(normal, other), body[one] == body[other]):
             reach = FLAT_REACH * max(spacing[one], spacing[other])
         if square < (reach + skin) ** 2 and max(row[one], row[other]) >= 0:
             kept[0, found], kept[1, found] = one, other

@@ -9,7 +9,8 @@ from rupta import Array, Indices
 from rupta_plugins._friction import SHEAR_SPRING, coulomb
 from rupta_plugins.contacts._cells import Cells
 from rupta_plugins.contacts._fill import runs
-from rupta_plugins.contacts._springs import Springs, frame
+from rupta_plugins.contacts._flat_hosts import frame
+from rupta_plugins.contacts._springs import Springs
 from rupta_plugins.contacts._vectors import add_to, at, between, dot, plus, times
 
 #: Of the mean overlap: a host that presses less takes less shear, so that it lets go smoothly.
@@ -57,7 +58,7 @@ def rub(
             host, share = ends[k, 1], shares[k]
             move = plus(between(now, host, guest), -1.0, between(last, host, guest))
             if springs.flat[k]:
-                normal, along, across = frame(host, position, beside, now, 1.0)
+                normal, along, across = frame(host, position, beside, now)
                 line = plus(between(position, host, guest), 1.0, between(now, host, guest))
                 for side in range(2, width, 2):
                     start, end, dual = (
@@ -82,7 +83,7 @@ def rub(
             add_to(force, k * width, shear)
             add_to(force, k * width + 1, times(-1.0, shear))
             if springs.flat[k]:
-                normal, along, across = frame(host, position, beside, now, 1.0)
+                normal, along, across = frame(host, position, beside, now)
                 line = plus(between(position, host, guest), 1.0, between(now, host, guest))
                 for side in range(2, width, 2):
                     dual = across if side > 2 else along

@@ -93,15 +93,18 @@ class _Repulsion:
         ends, force = self._springs.ends.ravel(), self._springs.force
         if "shear" in values:
             force = force + self._rub(self._springs, values, moved=updated is None).force
+        ends, force = _springs.acting(ends, force)
         if nearby.intrusion.needed:
             pushed, push, _ = nearby.intrusion.evaluate(nearby.now)
             ends, force = np.concatenate([ends, pushed]), np.concatenate([force, push])
         rows = nearby.cells.row[ends]
-        if not (theirs := nearby.visitors.sent_home(ends[rows < 0], force[rows < 0])):
+        if not nearby.visitors.sent:
             return rows, force
+        here, away = np.flatnonzero(rows >= 0), np.flatnonzero(rows < 0)
+        theirs = nearby.visitors.sent_home(ends[away], force.take(away, axis=0))
         return (
-            np.concatenate([rows[rows >= 0], *(nearby.alive[points] for points, _ in theirs)]),
-            np.concatenate([force[rows >= 0], *(push for _, push in theirs)]),
+            np.concatenate([rows[here], *(nearby.alive[points] for points, _ in theirs)]),
+            np.concatenate([force.take(here, axis=0), *(push for _, push in theirs)]),
         )
 
     def energy(self, values: Values | None = None) -> float:
@@ -173,5 +176,5 @@ def _warn_of_rough_bodies(system: rupta.System, nearby: Nearby) -> None:
         rupta.warn(
             "two bodies have no flat face of points on a lattice. Where they meet, their points "
             "interlock and resist sliding far more than this; make one of them a grid",
-            "friction",
+            "contact.friction",
         )

@@ -60,6 +60,8 @@ class Visitors:
 
     def rows(self, numbers: Indices) -> Indices:
         """In the table, or −1."""
+        if len(self.number) == self._system.body.count:  # it has them all
+            return numbers
         return places_of(numbers, self.number)
 
     def numbers(self, rows: Indices) -> Indices:
@@ -68,8 +70,6 @@ class Visitors:
 
     def sent_home(self, rows: Indices, force: Array) -> Sequence[tuple[Indices, Array]]:
         """Given forces on rows of the table, those that other ranks have put on this one's."""
-        if not self.sent:
-            return ()
         places = (places_of(rows, some) for some in self.received)
         theirs = self._system.exchange([(one[one >= 0], force[one >= 0]) for one in places])
         return [(some[at], push) for some, (at, push) in zip(self.sent, theirs, strict=True)]
