@@ -126,7 +126,9 @@ def test_a_block_that_is_dragged_slowly_to_and_fro_resists_with_its_weight(surfa
     expected = resistance * np.repeat([1, -1], 30)
     np.testing.assert_allclose(result.probe("grip")["reaction"][-60:, 0], expected, rtol=0.01)
     assert result["dissipated_energy"][-1] == pytest.approx(2 * way * resistance, rel=0.05)
-    assert result.summary["energy_residual"] < 0.01
+    # The grip's work is a trapezoid sum, which misses half an increment at the start and one
+    # at the turn, where the force jumps.
+    assert result.summary["energy_residual"] < 1.5 / 60
 
 
 @pytest.mark.parametrize("friction", [0, 0.5])

@@ -6,7 +6,7 @@ import numpy as np
 
 from rupta._arrays import Indices
 from rupta._interactions.bonds import BondForces
-from rupta._kernel.layout import unpack
+from rupta._kernel.layout import newly_lost
 
 
 class Breaks:
@@ -20,19 +20,17 @@ class Breaks:
         self._batches = [batch for one in bond_forces for batch in one.batches]
         self._counts = [np.full(len(batch.tiles), -1.0) for batch in self._batches]
         self._known = [
-            [[slots.present for slots in tile.slots] for tile in batch.tiles]
+            [[slots.present.copy() for slots in tile.slots] for tile in batch.tiles]
             for batch in self._batches
         ]
 
     def __call__(self) -> Indices:
-        pairs, self._unreported = [self._unreported], self._unreported[:, :0]
+        pairs: list[tuple[Indices, ...]] = [(*self._unreported,)]
+        self._unreported = self._unreported[:, :0]
         for batch, counts, known in zip(self._batches, self._counts, self._known, strict=True):
             broken = batch.broken()
             for k in (broken != counts).nonzero()[0]:
-                tile, counts[k] = batch.tiles[k], broken[k]
-                for sort, slots in enumerate(tile.slots):
-                    if (lost := known[k][sort] ^ slots.intact).any():
-                        _, owner, other, _ = unpack(tile, slots, lost)
-                        pairs.append(np.array([owner, other]))
-                        known[k][sort] = slots.intact.copy()
-        return np.concatenate(pairs, axis=1)
+                sorts = ((sort, bits) for sort, bits in enumerate(known[k]) if len(bits))
+                pairs += [newly_lost(batch.tiles[k], *one) for one in sorts]
+            counts[:] = broken
+        return np.array([np.concatenate(ends) for ends in zip(*pairs, strict=True)])

@@ -108,6 +108,18 @@ def unpack(
 
 
 @compiled
+def newly_lost(tile: Tile, sort: int, known: Bits) -> tuple[Indices, Indices]:
+    """The ends of the bonds that are `known` to be intact and are no longer. It unsets them."""
+    intact, lost, most = tile.slots[sort].intact, np.empty(len(known), np.uint8), 0
+    for slot in range(len(known)):
+        lost[slot], known[slot] = known[slot] ^ intact[slot], intact[slot]
+        most += WIDTH if lost[slot] else 0
+    everywhere = np.ones(len(tile.points), np.bool_)
+    _, owner, other, _ = _unpack(tile, tile.slots[sort], lost, everywhere, most)
+    return (other, owner) if sort else (owner, other)
+
+
+@compiled
 def _unpack(
     tile: Tile, slots: Slots, bits: Bits, wanted: Mask, most: int
 ) -> tuple[Indices, Indices, Indices, Mask]:

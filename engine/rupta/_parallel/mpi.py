@@ -36,7 +36,9 @@ class MpiTeam(Team):
 
     def exchange(self, values: list[Value]) -> list[Value]:
         self._wait([self._world.Ibarrier()])
-        return list(self._world.alltoall(values))
+        here = self.rank  # its own part needs no pickling
+        theirs = self._world.alltoall([*values[:here], None, *values[here + 1 :]])
+        return [*theirs[:here], values[here], *theirs[here + 1 :]]
 
     def swap(self, outgoing: Mapping[int, Any], incoming: Mapping[int, Any]) -> None:
         requests = [self._world.Irecv(array, rank) for rank, array in incoming.items()]

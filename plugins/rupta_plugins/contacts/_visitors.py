@@ -46,6 +46,9 @@ class Visitors:
         theirs = system.exchange([number[some] for some in self.sent])
         self.number = np.sort(np.concatenate([number, *theirs]))
         self.own, *self.received = (np.searchsorted(self.number, one) for one in (number, *theirs))
+        self._home = np.full((2, len(self.number)), -1)  # its rank, and its place among those sent
+        for rank, rows in enumerate(self.received):
+            self._home[0, rows], self._home[1, rows] = rank, np.arange(len(rows))
 
     def joined(self, *columns: Any) -> list[Any]:
         """From columns for this rank's points, those for the table."""
@@ -69,9 +72,10 @@ class Visitors:
         return np.where(rows < 0, -1, self.number[rows]) if len(self.number) else rows
 
     def sent_home(self, rows: Indices, force: Array) -> Sequence[tuple[Indices, Array]]:
-        """Given forces on rows of the table, those that other ranks have put on this one's."""
-        places = (places_of(rows, some) for some in self.received)
-        theirs = self._system.exchange([(one[one >= 0], force[one >= 0]) for one in places])
+        """Given forces on visitors, those that other ranks have put on this one's points."""
+        rank, place = self._home.take(rows, axis=1)
+        chosen = (np.flatnonzero(rank == k) for k in range(len(self.sent)))
+        theirs = self._system.exchange([(place[some], force.take(some, axis=0)) for some in chosen])
         return [(some[at], push) for some, (at, push) in zip(self.sent, theirs, strict=True)]
 
 
