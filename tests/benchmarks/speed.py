@@ -202,6 +202,19 @@ def ranks():
             )
 
 
+def contact_on_ranks():
+    for name, label in (("ball", "`ball-on-disc`"), ("ball-fine", "the same, 1.5 times finer")):
+        one, two = best(ours(name), ours(name, ranks=2), rounds=min(ROUNDS, 3))
+        compare(f"stepping on 1 rank over 2, {label}", one, two, "loop_seconds", 2)
+
+
+def statics():
+    static, explicit = best(ours("cantilever-static"), ours("cantilever-explicit"))
+    whole = {"loop_seconds": static["setup"] + static["loop_seconds"]}
+    label = "1,000 explicit steps over set-up and equilibrium, cantilever of 100,000 points"
+    compare(label, explicit, whole, "loop_seconds")
+
+
 def commands():
     def wall(*arguments, program="rupta", **variables):
         start = time.perf_counter()
@@ -242,6 +255,8 @@ SECTIONS = {
         scale,
         neighbours,
         ranks,
+        contact_on_ranks,
+        statics,
         commands,
     )
 }

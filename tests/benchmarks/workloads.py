@@ -136,7 +136,34 @@ def impact(integrator, **changes):
     return rupta.load_case("kalthoff-winkler", {"integrator.type": integrator, **changes})
 
 
+def ball(refinement=1.0):
+    spacings = {"parts.disc.spacing": 0.75e-3 / refinement, "parts.ball.spacing": 1e-3 / refinement}
+    return rupta.load_case("ball-on-disc", spacings)
+
+
+def cantilever(integrator):
+    """Of 100,000 points, with a load on its tip."""
+    sides, law = (250, 20, 20), {"type": "micro-elastic", "youngs_modulus": MODULUS}
+    beam = {"type": "grid", "shape": box([0] * 3, np.multiply(sides, SPACING)), "spacing": SPACING}
+    return rupta.Case(
+        model={"kind": "3d"} | CALIBRATED,
+        materials={"steel": {"density": DENSITY, "law": law}},
+        parts={"beam": beam | {"material": "steel"}},
+        sets={"wall": box([0] * 3, [3 * SPACING, 1, 1]), "tip": {"type": "face", "side": "+x"}},
+        loads={
+            "hold": {"type": "displacement", "on": "wall", "x": 0, "y": 0, "z": 0},
+            "bend": {"type": "force", "on": "tip", "y": 100},
+        },
+        integrator=integrator,
+        output={"every": integrator["end"]},
+    )
+
+
 CASES = {
+    "ball": ball,
+    "ball-fine": lambda: ball(1.5),
+    "cantilever-static": lambda: cantilever({"type": "static", "end": 1, "increments": 1}),
+    "cantilever-explicit": lambda: cantilever({"type": "vv", "step": STEP, "end": 1000 * STEP}),
     "block": block,
     "plugin": lambda: block(law=Copy(youngs_modulus=MODULUS)),
     "linear-solid": lambda: block(law={"type": "linear-solid", **SOLID}),

@@ -199,7 +199,6 @@ def test_a_rank_that_never_answers_is_killed(tmp_path):
     ("setting", "message"),
     [
         ("model.knd=3d", "unknown key"),
-        ("contact.type=short-range", "contact: does not run on several MPI ranks"),
         ("adapt.type=stretch", "adapt: does not run on several MPI ranks"),
     ],
 )
@@ -208,6 +207,27 @@ def test_bad_input_gives_one_message(tmp_path, setting, message):
         "run", strip_file(tmp_path), "--set", setting, cwd=tmp_path, launcher=mpiexec(2), code=2
     )
     assert done.stderr.count(message) == 1
+
+
+LOCAL_CONTACT = """
+import attrs, rupta
+
+@attrs.frozen
+class Local(rupta.Contact):
+    def potential(self, system):
+        raise AssertionError("it knows nothing of other ranks")
+
+@rupta.hookimpl
+def rupta_contacts():
+    return {"local": Local}
+"""
+
+
+def test_a_contact_that_is_not_distributed_is_refused(tmp_path):
+    (tmp_path / "local.py").write_text(LOCAL_CONTACT)
+    arguments = (strip_file(tmp_path), "--plugin", "local.py", "--set", "contact.type=local")
+    done = command("run", *arguments, cwd=tmp_path, launcher=mpiexec(2), code=2)
+    assert done.stderr.count("contact: does not run on several MPI ranks") == 1
 
 
 def test_mpiexec_without_the_extra_is_one_error_and_no_run(tmp_path):

@@ -4,6 +4,8 @@ The search holds the opening by a pair of forces on the sets. The load is then r
 by moving its own clock, until that pair is no longer needed.
 """
 
+import math
+
 import attrs
 import numpy as np
 
@@ -44,7 +46,10 @@ class Control:
 
     def opening_at(self, time: float) -> float:
         """It starts from nothing, so a constant one arrives whole in the first increment."""
-        return float(self.opening(time, np.empty((1, 0)))) if time else 0.0
+        try:
+            return float(self.opening(time, np.empty((1, 0)))) if time else 0.0
+        except rupta.InputError as error:
+            raise _mistake(str(error), "opening") from None
 
 
 def _mistake(cause: str, key: str) -> rupta.InputError:
@@ -106,6 +111,15 @@ class ControlledIncrement(Increment):
         opening = self._dot(self._gauge, self._system.displacement())
         self.balance.displace((self._target - opening) * self._unit_opening())
 
+    def _left_to_search(self) -> float:
+        """The pair counts as a load, since it may be the only one."""
+        unbalanced = self._size(self._descent.force * self.balance.free)
+        pair = abs(self._pair) * self._size(self._free_gauge)
+        return min(super()._left_to_search(), unbalanced / pair if pair else math.inf)
+
+    def _size(self, force: Array) -> float:
+        return self._system.sum(float(abs(force).sum()))
+
     def _residual(self) -> float:
         return self.balance.residual(self._descent.force + self._pair * self._free_gauge)
 
@@ -127,7 +141,8 @@ class ControlledIncrement(Increment):
             self._search(closely)
             change = (self._pair - pair) * self._free_gauge
             held = self._descent.force * ~balance.free
-            if balance.residual(held + change) > 5 * closely:
+            felt = abs(self._pair - pair) > 5 * closely * abs(pair)
+            if felt and balance.residual(held + change) > 5 * closely:
                 self._slope = (self._pair - pair) / probe
                 self._response = (self._system.displacement() - before) / probe
                 self._settle(ROUGH / 10, elastic=True)

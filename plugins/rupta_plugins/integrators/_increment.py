@@ -94,7 +94,7 @@ class Increment:
     def _search(self, tolerance: float) -> None:
         descent, start, least = self._descent, self._descent.travel, math.inf
         for iteration in range(self._iterations + 1):
-            if (residual := self.balance.residual(descent.force)) <= tolerance:
+            if (residual := self._left_to_search()) <= tolerance:
                 return
             least = min(residual, least)  # or NaN
             adrift = descent.travel - start > _ADRIFT * descent.size
@@ -133,6 +133,9 @@ class Increment:
 
     def _admissible(self, move: Array) -> Array:
         return move
+
+    def _left_to_search(self) -> float:
+        return self.balance.residual(self._descent.force)
 
     def _residual(self) -> float:
         return self.balance.residual(self._descent.force)
