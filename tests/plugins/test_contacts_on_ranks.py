@@ -79,7 +79,9 @@ def test_the_ball_and_the_disc_match_one_rank_and_keep_momentum(tmp_path, ranks)
     assert result.summary["broken_bonds"] == pytest.approx(alone.summary["broken_bonds"], rel=0.01)
 
 
-@pytest.mark.parametrize(("text", "tolerance"), [(GLANCING, 1e-10), (JOINT, 1e-5)], ids=["fast", "slow"])
+@pytest.mark.parametrize(
+    ("text", "tolerance"), [(GLANCING, 1e-10), (JOINT, 1e-5)], ids=["fast", "slow"]
+)
 def test_friction_on_three_ranks_matches_one(tmp_path, text, tolerance):
     (case := tmp_path / "case.toml").write_text(text)
     alone, result = rupta.run(rupta.load_case(case)), run_on(3, tmp_path, case, {})

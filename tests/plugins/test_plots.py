@@ -399,3 +399,43 @@ def test_the_set_up_of_a_rod_and_a_solid_shows_the_load(dimension, tmp_path):
     blue = 0.8 * np.array(to_rgb(_style.COLOURS[0])) + 0.2
     above_legend = pixels[: len(pixels) // 2]
     assert (abs(above_legend - blue).max(axis=2) < 0.05).sum() > 1000
+
+
+@pytest.fixture(scope="module")
+def staged(tmp_path_factory):
+    changes = {"stages.crack.integrator.end": 10e-6}
+    changes["stages.rest"] = {"integrator": {"type": "static", "end": 1, "increments": 1}}
+    path = tmp_path_factory.mktemp("stages") / "strip.zarr"
+    return rupta.run(rupta.load_case("preloaded-strip", changes), path).path
+
+
+def test_each_stage_has_its_own_time_scale(staged, figure_of):
+    _, crack, _ = figure_of(staged, "--show", "energy").axes[3:]
+    assert crack.get_xlabel() == "time in crack (µs)"
+    np.testing.assert_allclose(crack.lines[0].get_xdata(), range(0, 11, 2), atol=1e-6)
+    field = figure_of(staged, "--show", "damage", "--time", "4us")
+    assert field.axes[0].get_title() == "crack, t = 4 µs"
+
+
+def test_the_faces_that_a_stage_cuts_are_no_grown_crack(staged, figure_of):
+    path, speed = figure_of(staged, "--show", "tip").axes
+    assert np.nanmin(path.lines[0].get_xdata()) > 14
+    assert speed.get_xlabel() == "time in crack (µs)"
+
+
+def test_one_stage_gets_the_pictures_that_suit_it(staged):
+    names = [path.stem for path in plotted(staged, "--stage", "pull")]
+    assert names == ["strip-displacement", "strip-energy", "strip-probes.grip"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--time", "5us"], "4 µs in crack and 6 µs in crack"),
+        (["--time", "1"], "in several stages; choose one with --stage: pull, rest"),
+        (["--stage", "cut"], "choose from: pull, crack, rest"),
+    ],
+)
+def test_a_time_or_a_stage_that_is_unclear_is_refused(staged, flags, message):
+    with pytest.raises(rupta.InputError, match=message):
+        plotted(staged, *flags)

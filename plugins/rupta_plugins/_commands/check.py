@@ -33,15 +33,17 @@ def check(
     summary["remarks"] += bending_notes(system)
     report = {name: summary[name] for name in ("points", "bonds", "time_step", "grids", "remarks")}
     report["memory_bytes"] = summary["memory_bytes"]
-    report["steps"] = _steps(case, summary["time_step"])
+    report["steps"] = _steps(system.case, summary["time_step"])
     report["sets"] = {
         name: system.sum(int(system.body.owned[m].sum())) for name, m in system.body.sets.items()
     }
+    if case.stages:
+        report["stages"] = {name: one.integrator.end for name, one in case.stages.items()}
     report["warnings"] = list(dict.fromkeys(str(warning.message) for warning in caught))
     if draw:
         from rupta_plugins._plots import draw_setup
 
-        draw_setup(system, draw)
+        draw_setup(system, draw, case.stages)
     system.evaluate()  # shows a formula that does not compile, and leaves the kernel in the cache
     if as_json:
         click.echo(json.dumps(report))
@@ -52,7 +54,10 @@ def check(
         "bonds": f"{report['bonds']:,}",
         "steps": f"{report['steps']:,} of {report['time_step']:.4g} s",
     }
-    for k, grid in enumerate(report["grids"] if case.integrator.inertial else ()):
+    if case.stages:
+        rows["steps"] += f", in the stage {system.stage}"
+        rows["stages"] = ", ".join(f"{name} ({end:g} s)" for name, end in report["stages"].items())
+    for k, grid in enumerate(report["grids"] if system.case.integrator.inertial else ()):
         critical = grid["critical_step"] or math.inf
         steps = f"step {grid['step']:.4g} s, critical step {critical:.4g} s"
         rows[f"time grid {k}"] = f"{grid['points']:,} points, {steps}"

@@ -11,6 +11,7 @@ import rupta
 )
 @click.option("--show", multiple=True, metavar="WHAT", help="What to draw; may be repeated.")
 @click.option("--time", multiple=True, metavar="T", help="A frame, as in 20us; may be repeated.")
+@click.option("--stage", metavar="NAME", help="Draw this stage alone.")
 @click.option(
     "--along",
     type=click.Choice(["x", "y", "z"]),
@@ -35,6 +36,7 @@ def plot(
     results: tuple[Path, ...],
     show: tuple[str, ...],
     time: tuple[str, ...],
+    stage: str | None,
     along: str | None,
     through: tuple[str, ...],
     displaced: float | None,
@@ -55,7 +57,7 @@ def plot(
     from rupta_plugins import _plots
 
     request = _plots.Request.parse(
-        [rupta.open(path) for path in results], time, along, through, displaced
+        [rupta.open(path) for path in results], time, along, through, displaced, stage
     )
     for path in _plots.plot(request, show, output):
         click.echo(path)

@@ -39,7 +39,7 @@ def run(
         os.environ["NUMBA_NUM_THREADS"] = str(threads)
     case = load(source, settings, plugins)
     output = output or Path(f"{Path(source).stem}.zarr")
-    with _progress(case.title or source, case.integrator.end) as progress:
+    with _progress(case.title or source) as progress:
         result = rupta.run(
             case, output, threads=threads, resume=resume, force=force, progress=progress
         )
@@ -51,8 +51,8 @@ def run(
 
 
 @contextmanager
-def _progress(title: str, end: float) -> Iterator[Callable[["rupta.System"], None]]:
-    """A bar on a terminal; in a log, a line now and then."""
+def _progress(title: str) -> Iterator[Callable[["rupta.System"], None]]:
+    """A bar for each stage on a terminal; in a log, a line now and then."""
     from rich import progress as bars
     from rich.console import Console
 
@@ -64,16 +64,18 @@ def _progress(title: str, end: float) -> Iterator[Callable[["rupta.System"], Non
 
     def report(system: "rupta.System") -> None:
         nonlocal logged
-        if not bar.tasks:
-            bar.add_task(title, total=end, completed=system.time)  # type: ignore[arg-type]
+        name, now, end = system.stage or title, system.stage_time, system.case.integrator.end
+        if not bar.tasks or bar.tasks[-1].description != name:
+            bar.add_task(name, total=end, completed=now)  # type: ignore[arg-type]
             if console.is_terminal:
                 bar.start()
-        task = bar.tasks[0]
-        bar.update(task.id, completed=system.time)
+        task = bar.tasks[-1]
+        bar.update(task.id, completed=now)
         if not console.is_terminal and time.monotonic() - logged > _SECONDS_PER_LOG_LINE:
             logged = time.monotonic()
-            left = f", {(end - system.time) / task.speed:.0f} s left" if task.speed else ""
-            print(f"{task.percentage:.0f}% at t = {system.time:.4g} s{left}", file=sys.stderr)
+            left = f", {(end - now) / task.speed:.0f} s left" if task.speed else ""
+            stage = f" of {system.stage}" if system.stage else ""
+            print(f"{task.percentage:.0f}%{stage} at t = {now:.4g} s{left}", file=sys.stderr)
 
     try:
         yield report
@@ -89,15 +91,19 @@ def _closing(case: "rupta.Case", result: "rupta.Result") -> dict[str, str]:
     names = (name for name in stored.energies(result) if name != "refinement_energy")
     energies = (f"{name.replace('_energy', '')} {result[name][-1]:.4g} J" for name in names)
     evaluations = f"{summary['potential_evaluations']:.3g}"
-    if case.integrator.asynchronous:
+    if not case.stages and case.integrator.asynchronous:
         saved = 1 - summary["potential_evaluations"] / summary["synchronous_evaluations"]
         evaluations += f", {saved:.0%} saved against velocity Verlet"
+    steps = "{steps:,} of {time_step:.4g} s, to t = {time:g} s".format(**summary)
+    if case.stages:
+        ends = (f"{name} ({one.integrator.end:g} s)" for name, one in case.stages.items())
+        steps = f"{summary['steps']:,} in the stages {', '.join(ends)}"
     balance = f"residual up to {summary['energy_residual']:.2%} of the largest energy"
     if case.model.formulation == "single-horizon":
         balance += " (single-horizon has no balance)"
     return {
         "size": f"{summary['points']:,} points, {summary['bonds']:,} bonds",
-        "steps": "{steps:,} of {time_step:.4g} s, to t = {time:g} s".format(**summary),
+        "steps": steps,
         "evaluations": evaluations,
         "broken bonds": f"{summary['broken_bonds']:,}",
         "energy": ", ".join(energies).replace("_", " "),

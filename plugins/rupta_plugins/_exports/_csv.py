@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import rupta
 from rupta import Array
 from rupta_plugins._exports import files, stored
@@ -32,15 +34,27 @@ def write_csv(result: rupta.Result, path: Path) -> list[Path]:
 def _frames(result: rupta.Result) -> Table:
     names = ("time", *stored.energies(result), "linear_momentum", "angular_momentum")
     histories = {name: (result[name], result.unit(name)) for name in names}
-    return _columns(histories | {"energy_residual": (stored.residual(result), "J")})
+    histories["energy_residual"] = stored.residual(result), "J"
+    if "stages" in result.case:
+        histories["stage"] = result["stage"].astype(int), "1"
+        histories["stage_time"] = result["stage_time"], "s"
+    return _columns(histories)
 
 
 def _probe(result: rupta.Result, probe: str) -> Table:
     samples = result.probe(probe)
     names = ["time", *sorted(samples.keys() - {"time"})]
-    return _columns(
-        {name: (samples[name], result.unit(f"probes/{probe}/{name}")) for name in names}
-    )
+    histories = {name: (samples[name], result.unit(f"probes/{probe}/{name}")) for name in names}
+    return _columns(histories | _stages(result, samples["time"]))
+
+
+def _stages(result: rupta.Result, time: Array) -> dict[str, tuple[Array, str]]:
+    """The number of the stage at each time, and the time since it began."""
+    if "stages" not in result.case:
+        return {}
+    starts = np.array([start for start, _ in stored.stages(result).values()])
+    number = np.searchsorted(starts[1:], time)
+    return {"stage": (number, "1"), "stage_time": (time - starts[number], "s")}
 
 
 def _columns(histories: Mapping[str, tuple[Array, str]]) -> Table:
@@ -57,6 +71,7 @@ def _has_header(table: Table, path: Path) -> bool:
     def quantities(header: Iterable[str]) -> set[str]:
         names = {re.sub(r"_[xyz]+ \[", " [", name) for name in header}
         optional = {name for name in names if name.endswith("_energy [J]")}
+        optional |= {"stage [1]", "stage_time [s]"}
         return names - (optional - {f"{name} [J]" for name in stored.USUAL_ENERGIES})
 
     with path.open(encoding="utf-8", errors="replace") as stream:

@@ -1,5 +1,8 @@
 """What exports and plots both ask of a result."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 import rupta
@@ -25,6 +28,21 @@ def fields(result: rupta.Result) -> list[str]:
 def constants(result: rupta.Result) -> list[str]:
     """The arrays with one number for each point."""
     return [name for name in result if result.dimensions(name) == ("point",)]
+
+
+def stages(result: rupta.Result) -> dict[str, tuple[float, float]]:
+    """The stored times at which the frames of each stage begin and end. Without stages it is ""."""
+    time = result["time"]
+    if "stages" not in result.case:
+        return {"": (0.0, float(time[-1]))}
+    ends = [float(time[result["stage"] <= k][-1]) for k in range(int(result["stage"][-1]) + 1)]
+    return dict(zip(result.case["stages"], pairwise([0.0, *ends]), strict=False))
+
+
+def cracks(result: rupta.Result) -> list[dict[str, Any]]:
+    """Those of the case, and those that its stages have cut."""
+    cutting = (result.case["stages"][name] for name in stages(result) if name)
+    return [crack for table in (result.case, *cutting) for crack in table["cracks"].values()]
 
 
 def living(result: rupta.Result, frame: int, count: int) -> Mask:

@@ -61,7 +61,7 @@ def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
     alone = animated or request.flags
     fields = sorted(set.intersection(*(set(stored.fields(run.result)) for run in runs)))
     damaged = "damage" in fields and any(
-        (run.read("damage", -1) > run.result["initial_damage"] + 1e-9).any() for run in runs
+        (run.read("damage", run.last) > run.result["initial_damage"] + 1e-9).any() for run in runs
     )
     show = ["damage"] if damaged else ["displacement"] if "displacement" in fields else fields[:1]
     span = np.ptp(runs[0].cells.bounds(), axis=0)
@@ -71,16 +71,16 @@ def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
     if len({run.dimension for run in runs}) > 1 and request.along is None:
         show = []
     if show == ["displacement"] and request.along is not None:
-        largest = np.nanmax(abs(runs[0].read("displacement", -1)), axis=0)
+        largest = np.nanmax(abs(runs[0].read("displacement", runs[0].last)), axis=0)
         show = [f"displacement.{AXES[largest[: min(run.dimension for run in runs)].argmax()]}"]
     if alone:
         return request, show or ["displacement"]
     if show and any("adapt" in run.result.case for run in runs):
         show.append("levels")
-    moving = any(run.result["kinetic_energy"].any() for run in runs)  # a static run is not
+    moving = any(run.result["kinetic_energy"][[*run.moments]].any() for run in runs)
     show += ["energy", "momentum"] if moving else ["energy"]
-    notched = all(run.dimension == 2 and run.result.case["cracks"] for run in runs)
-    if moving and damaged and notched and any(len(cracked(run, -1)) for run in runs):
+    notched = all(run.dimension == 2 and stored.cracks(run.result) for run in runs)
+    if moving and damaged and notched and any(len(cracked(run, run.last)) for run in runs):
         show.append("tip")
     return request, show + _probes(request)
 

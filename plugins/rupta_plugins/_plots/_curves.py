@@ -63,18 +63,48 @@ def draw_curves(
         axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
-def stacked(request: Request, heights: Sequence[float], *notes: str) -> tuple[Figure, list[Axes]]:
-    """Axes of the given heights in inches, one above the other; notes follow the title."""
+def history(
+    row: Sequence[Axes], request: Request, curves: Sequence[Curve], quantity: str, up: Unit | str
+) -> None:
+    """Draw curves over the stored time: each stage on its own axes, and in its own time."""
+    if isinstance(up, str):
+        up = Unit.fitting(up, (curve.y for curve in curves))
+    for axes, stage in zip(row, request.stages, strict=True):
+        pieces = []
+        for curve in curves:
+            chosen, times = curve.run.within(stage, curve.x)
+            pieces.append(curve._replace(x=times, y=curve.y[chosen]))
+        across = Unit.fitting("s", (piece.x for piece in pieces if len(piece.x)))
+        draw_curves(axes, request, pieces, across, up)
+        axes.set_xlabel(across.label(f"time in {stage}" if stage else "time"))
+        if axes is not row[-1] and (legend := axes.get_legend()):
+            legend.remove()
+    row[0].set_ylabel(up.label(quantity))
+
+
+def stacked(
+    request: Request, heights: Sequence[float], *notes: str, histories: int = 0
+) -> tuple[Figure, list[list[Axes]]]:
+    """Rows of the given heights in inches; notes follow the title.
+
+    The first few are for `histories`, and have axes for each stage. The others have one.
+    """
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
-    column = list(figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0])
-    heading = ", ".join(filter(None, (request.title, *notes)))
-    column[0].set_title(textwrap.fill(heading, 70), fontsize=10)
-    figure.align_ylabels(column)
-    return figure, column
+    columns = len(request.stages) if histories else 1
+    grid, rows = figure.add_gridspec(len(heights), columns, height_ratios=heights), []
+    for k in range(len(heights)):
+        rows.append([figure.add_subplot(grid[k, 0] if k < histories else grid[k, :])])
+        for column in range(1, columns if k < histories else 0):
+            rows[k].append(figure.add_subplot(grid[k, column], sharey=rows[k][0]))
+            rows[k][-1].tick_params(labelleft=False)
+    heading = textwrap.fill(", ".join(filter(None, (request.title, *notes))), 70)
+    (figure.suptitle if columns > 1 else rows[0][0].set_title)(heading, fontsize=10)
+    figure.align_ylabels([row[0] for row in rows])
+    return figure, rows
 
 
 def energy(request: Request) -> Figure:
-    figure, (upper, lower) = stacked(request, (2.8, 1.7))
+    figure, (upper, lower) = stacked(request, (2.8, 1.7), histories=2)
     curves, residuals = [], []
     for run in request.runs:
         energies = {name: run.result[name] for name in stored.energies(run.result)}
@@ -85,31 +115,32 @@ def energy(request: Request) -> Figure:
             max(stored.held_energy(run.result).max(), abs(energies["external_work"]).max()) or 1
         )
         residuals.append(Curve(run, "", run.times, 100 * stored.residual(run.result) / largest))
-    clock, _ = chart(upper, request, curves, ("time", "s"), ("energy", "J"))
-    draw_curves(lower, request, residuals, clock, Unit("%", 1))
-    lower.set(xlabel=clock.label("time"), ylabel="energy residual\n(% of largest energy)")
-    upper.set_xlabel("")
+    history(upper, request, curves, "energy", "J")
+    history(lower, request, residuals, "", Unit("%", 1))
+    lower[0].set_ylabel("energy residual\n(% of largest energy)")
+    for axes in upper:
+        axes.set_xlabel("")
     return figure
 
 
 def momentum(request: Request) -> Figure:
     spinning = any(run.dimension > 1 for run in request.runs)
     names = ["linear_momentum", "angular_momentum"] if spinning else ["linear_momentum"]
-    figure, column = stacked(request, [2.3] * len(names))
-    for axes, name in zip(column, names, strict=True):
+    figure, rows = stacked(request, [2.3] * len(names), histories=len(names))
+    for row, name in zip(rows, names, strict=True):
         curves = [
             Curve(run, axis or "z", run.times, values)
             for run in request.runs
             for axis, values in stored.components(run.result[name]).items()
         ]
-        chart(axes, request, curves, ("time", "s"), (name, request.runs[0].result.unit(name)))
-        axes.set_ylabel(axes.get_ylabel().replace(" (", "\n("))
+        history(row, request, curves, name, request.runs[0].result.unit(name))
+        row[0].set_ylabel(row[0].get_ylabel().replace(" (", "\n("))
     return figure
 
 
 def probe(request: Request, name: str) -> Figure:
     """The history of each quantity, and the reaction over the displacement if it has both."""
-    samples = {run: run.result.probe(name) for run in request.runs}
+    samples = {run: _samples(run, name) for run in request.runs}
     first = request.runs[0]
     quantities = sorted(set.intersection(*map(set, samples.values())) - {"time"})
     loaded = {"displacement", "reaction"} <= set(quantities)
@@ -119,23 +150,30 @@ def probe(request: Request, name: str) -> Figure:
         quantities = [quantity for quantity in quantities if quantity not in left_out]
     if not quantities:
         raise rupta.InputError(f"the probes named '{name}' share no quantity; plot them one by one")
-    figure, column = stacked(request, [1.9] * len(quantities) + [2.6] * loaded, f"probe {name}")
-    for axes, quantity in zip(column, quantities, strict=False):
+    heights = [1.9] * len(quantities) + [2.6] * loaded
+    figure, rows = stacked(request, heights, f"probe {name}", histories=len(quantities))
+    for row, quantity in zip(rows, quantities, strict=False):
         curves = [
             Curve(run, axis, sample["time"], values)
             for run, sample in samples.items()
             for axis, values in stored.components(sample[quantity]).items()
         ]
-        unit = first.result.unit(f"probes/{name}/{quantity}")
-        chart(axes, request, curves, ("time", "s"), (quantity, unit))
+        history(row, request, curves, quantity, first.result.unit(f"probes/{name}/{quantity}"))
     if loaded:
         curves = [
             Curve(run, axis, values, stored.components(sample["reaction"])[axis])
             for run, sample in samples.items()
             for axis, values in stored.components(sample["displacement"]).items()
         ]
-        chart(column[-1], request, curves, ("displacement", "m"), ("reaction", "N"))
+        chart(rows[-1][0], request, curves, ("displacement", "m"), ("reaction", "N"))
     return figure
+
+
+def _samples(run: Run, probe: str) -> dict[str, Array]:
+    """Those in the stages to draw."""
+    samples = run.result.probe(probe)
+    chosen = np.any([run.within(stage, samples["time"])[0] for stage in run.stages], axis=0)
+    return {name: values[chosen] for name, values in samples.items()}
 
 
 class ProfilePlot:
@@ -143,7 +181,6 @@ class ProfilePlot:
 
     def __init__(self, request: Request, quantity: Quantity, axis: int) -> None:
         self._request, self._quantity, self._axis = request, quantity, axis
-        self._clock = Unit.fitting("s", (run.times for run in request.runs))
         self._curves = {pair: self._curve(*pair) for pair in request.frames()}
 
     def figure(self, frames: Sequence[tuple[Run, int]]) -> Figure:
@@ -161,7 +198,7 @@ class ProfilePlot:
         }
         notes = [*lines.pop()] if len(lines) == 1 else []
         notes += [curves[0].name] if len({curve.name for curve in curves}) == 1 else []
-        figure, (axes,) = stacked(request, [2.8], *notes, request.displacement_note)
+        figure, ((axes,),) = stacked(request, [2.8], *notes, request.displacement_note)
         draw_curves(axes, request, curves, across, up)
         for curve in every:
             axes.update_datalim(np.column_stack([curve.x / across.size, curve.y / up.size]))
@@ -182,5 +219,5 @@ class ProfilePlot:
         holes = 1 + np.flatnonzero(np.diff(x) > (1.9 if run.cells.on_grid else 6) * pitch)
         if self._request.displaced:
             x = x + self._request.displaced * run.read("displacement", frame)[points, self._axis]
-        name = f"t = {self._clock.text(run.times[frame])}"
+        name = self._request.caption(run, frame)
         return Curve(run, name, np.insert(x, holes, np.nan), np.insert(y, holes, np.nan))

@@ -37,7 +37,6 @@ class FieldPlot:
             )
         self._request, self._quantity = request, quantity
         self._damage = quantity.array in ("damage", "initial_damage")
-        self._clock = Unit.fitting("s", (run.times for run in request.runs))
         self._bounds = {run: run.cells.bounds() for run in request.runs}
         if request.displaced:
             for run, frame in request.frames():
@@ -68,7 +67,7 @@ class FieldPlot:
         values = self._quantity.values(run, frame)[alive]
         cells, reference = self._moved(run, frame)[alive], run.cells[alive]
         colours = self._scale.to_rgba(values / self._unit.size)
-        moment = f"t = {self._clock.text(run.times[frame])}"
+        moment = self._request.caption(run, frame)
         heading = f"{run.label}, {moment}" if len(self._request.runs) > 1 else moment
         for view, axes in places:
             if self._damage and isinstance(view, Oblique):

@@ -27,14 +27,14 @@ class _Crack(NamedTuple):
 
 def cracked(run: Run, frame: int) -> Indices:
     """The points on a grown crack: those on a pre-crack's faces are left out."""
-    fresh = run.result["initial_damage"] <= CRACKED
+    fresh = run.pre_cracked <= CRACKED
     return np.flatnonzero((run.read("damage", frame) > CRACKED) & fresh)
 
 
 def main_crack(run: Run) -> list[Array]:
     """For each frame, the places on cracks that pre-cracks have started, or else on long ones."""
     horizon = float(run.result["horizon"].max())
-    frames = [_cracks(run, frame, horizon) for frame in range(len(run.times))]
+    frames = [_cracks(run, frame, horizon) for frame in range(run.last + 1)]
     if any(one.from_pre_crack and one.length > 2 * horizon for one in frames[-1]):
         chosen = [_points([one for one in cracks if one.from_pre_crack]) for cracks in frames]
     else:
@@ -68,7 +68,7 @@ def _cracks(run: Run, frame: int, horizon: float) -> list[_Crack]:
     position, damaged = run.position, np.flatnonzero(run.read("damage", frame) > _JOINING)
     patch = np.full(len(position), -1)
     patch[damaged] = _patches(position[damaged], horizon)
-    started = set(patch[run.result["initial_damage"] > _JOINING].tolist())
+    started = set(patch[run.pre_cracked > _JOINING].tolist())
     cracks = []
     for points in _grouped(grown, patch[grown]):
         # In diffuse damage beside a crack, single points pass the threshold here and there.

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import attrs
 import numpy as np
@@ -15,16 +15,31 @@ from rupta_plugins._exports import stored
 from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots._cells import Cells, is_grid
 from rupta_plugins._plots._style import Unit
+from rupta_plugins.cracks import Polygonal
 
 
 def refuse(problem: str, known: Iterable[str]) -> NoReturn:
     raise rupta.InputError(f"{problem}; choose from: {', '.join(known)}", "--show")
 
 
-class Run:
-    """A result with its name on the plots."""
+class Moment(NamedTuple):
+    """A time since the start of a stage. If that is None, it may be any."""
 
-    def __init__(self, result: rupta.Result, label: str) -> None:
+    time: float
+    stage: str | None = None
+
+
+class Run:
+    """A result with its name on the plots, and the `stages` to draw: all, or the one given."""
+
+    def __init__(self, result: rupta.Result, label: str, stage: str | None = None) -> None:
+        self.stages = stored.stages(result)
+        *_, self._last = self.stages
+        if stage is not None:
+            if not stage or stage not in self.stages:
+                known = f"choose from: {', '.join(self.stages)}" if self._last else "it has none"
+                raise rupta.InputError(f"{result.path} has no stage '{stage}'; {known}", "--stage")
+            self.stages = {stage: self.stages[stage]}
         self.result, self.label, self.times = result, label, result["time"]
         self.position, self.spacing = result["position"], result["spacing"]
         self.count, self.dimension = self.position.shape
@@ -56,21 +71,74 @@ class Run:
             return self.result[name]
         return self.result.frame(frame, name)[name]
 
-    def has_time(self, time: float) -> bool:
-        # Five digits, as messages and titles print a time, are enough to name it.
-        return bool(abs(self.times - time).min() <= 5e-5 * abs(time))
+    def within(self, stage: str, times: Array) -> tuple[Mask, Array]:
+        """Which stored times belong to a stage, its start among them, and those in its own time."""
+        start, end = self.stages.get(stage, (np.inf, np.inf))
+        last = stage == self._last and stage in self.stages  # a probe may be ahead of the frames
+        chosen = (times >= start) & ((times <= end) | last)
+        return chosen, times[chosen] - start
 
-    def frame_at(self, time: float) -> int:
-        distance = abs(self.times - time)
-        if not self.has_time(time):
-            unit = Unit.fitting("s", [self.times])
-            nearest = " and ".join(map(unit.text, np.sort(self.times[np.argsort(distance)[:2]])))
-            raise rupta.InputError(
-                f"{self.result.path} has no frame at {Unit.fitting('s', [time]).text(time)}; "
-                f"choose a stored time, such as the nearest: {nearest}",
-                "--time",
-            )
-        return int(distance.argmin())
+    @cached_property
+    def moments(self) -> dict[int, Moment]:
+        """Those of the frames to draw. One between two stages is the end of the first."""
+        moments = {}
+        for stage in reversed(self.stages):
+            chosen, times = self.within(stage, self.times)
+            for frame, time in zip(np.flatnonzero(chosen).tolist(), times.tolist(), strict=True):
+                moments[frame] = Moment(time, stage)
+        return dict(sorted(moments.items()))
+
+    @property
+    def last(self) -> int:
+        """The last frame to draw."""
+        return max(self.moments)
+
+    @cached_property
+    def pre_cracked(self) -> Array:
+        """The initial damage, with the faces of the cracks that stages cut."""
+        damage, case = self.result["initial_damage"].copy(), self.result.case
+        for crack in stored.cracks(self.result)[len(case["cracks"]) :]:
+            if crack["type"] != "polygonal":
+                continue
+            cut = Polygonal(points=crack["points"])
+            for step in (*np.eye(self.dimension), *-np.eye(self.dimension)):
+                beside = self.position + self.spacing[:, None] * step
+                damage[cut.cuts(self.position, beside)] = 0.5
+        return damage
+
+    def frames_at(self, wanted: Moment) -> list[int]:
+        """The nearest frame of each stage that has one at that time."""
+        frames = {}
+        for stage in self.stages if wanted.stage is None else [wanted.stage]:
+            chosen, times = self.within(stage, self.times)
+            distance = abs(times - wanted.time)
+            # Five digits, as messages and titles print a time, are enough to name it.
+            if distance.min(initial=np.inf) <= 5e-5 * abs(wanted.time):
+                frames[stage] = int(np.flatnonzero(chosen)[distance.argmin()])
+        return [*frames.values()][: None if wanted.time else 1]
+
+    def frame_at(self, wanted: Moment) -> int:
+        if len(frames := self.frames_at(wanted)) == 1:
+            return frames[0]
+        time = Unit.fitting("s", [wanted.time]).text(wanted.time)
+        if frames:
+            names = ", ".join(self.moments[frame].stage or "" for frame in frames)
+            cause = f"has a frame at {time} in several stages; choose one with --stage: {names}"
+        else:
+            nearest = sorted(self.moments, key=lambda k: abs(self.moments[k].time - wanted.time))
+            offers = " and ".join(self._offer(self.moments[k]) for k in sorted(nearest[:2]))
+            cause = f"has no frame at {time}; choose a stored time, such as the nearest: {offers}"
+        raise rupta.InputError(f"{self.result.path} {cause}", "--time")
+
+    def _offer(self, moment: Moment) -> str:
+        text = clock([self], moment.stage or "").text(moment.time)
+        return f"{text} in {moment.stage}" if moment.stage else text
+
+
+def clock(runs: Iterable[Run], stage: str) -> Unit:
+    return Unit.fitting(
+        "s", (run.within(stage, run.times)[1] for run in runs if stage in run.stages)
+    )
 
 
 @attrs.frozen
@@ -103,7 +171,7 @@ class Quantity:
 @attrs.frozen
 class Request:
     runs: Sequence[Run]
-    times: Sequence[float]
+    times: Sequence[Moment]
     along: int | None
     through: dict[int, float]
     displaced: float | None
@@ -116,8 +184,9 @@ class Request:
         along: str | None,
         through: Sequence[str],
         displaced: float | None,
+        stage: str | None = None,
     ) -> "Request":
-        runs = [Run(*pair) for pair in zip(results, _labels(results), strict=True)]
+        runs = [Run(*pair, stage) for pair in zip(results, _labels(results), strict=True)]
         dimension = min(run.dimension for run in runs)
         places = {}
         for text in through:
@@ -129,7 +198,7 @@ class Request:
             raise rupta.InputError("give a finite factor; 1 is the true shape", "--displaced")
         request = cls(
             runs,
-            [_number(time, "s", "--time") for time in times],
+            [Moment(_number(time, "s", "--time")) for time in times],
             _axis(along, dimension, "--along") if along else None,
             places,
             displaced,
@@ -157,19 +226,30 @@ class Request:
     def displacement_note(self) -> str:
         return f"displacement × {self.displaced:g}" if self.displaced else ""
 
-    def shared_times(self, most: int) -> list[float]:
+    @property
+    def stages(self) -> list[str]:
+        return [*dict.fromkeys(stage for run in self.runs for stage in run.stages)]
+
+    def caption(self, run: Run, frame: int) -> str:
+        time, stage = run.moments[frame]
+        text = f"t = {clock(self.runs, stage or '').text(time)}"
+        return f"{stage}, {text}" if stage else text
+
+    def shared_times(self, most: int) -> list[Moment]:
         """Up to `most` of the times that all results have, evenly spread, the last among them.
 
         There are none if the results have only their start in common.
         """
         first, *others = self.runs
-        times = [time for time in first.times if all(run.has_time(time) for run in others)]
+        times = [one for one in first.moments.values() if all(run.frames_at(one) for run in others)]
         return times[:: -math.ceil(len(times) / most)][::-1] if len(times) > 1 else []
 
     def frames(self) -> list[tuple[Run, int]]:
         """Each result at each of the times; without times, at its last."""
         return [
-            (run, run.frame_at(time)) for run in self.runs for time in self.times or run.times[-1:]
+            (run, frame)
+            for run in self.runs
+            for frame in [*map(run.frame_at, self.times)] or [run.last]
         ]
 
     def centre(self, run: Run) -> Array:

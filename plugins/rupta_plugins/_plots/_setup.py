@@ -1,5 +1,6 @@
 """A case before it runs: its points by spacing, loaded sets, no-fail sets and pre-cracks."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,12 +30,19 @@ class _Layer(NamedTuple):
     colour: tuple[float, float, float, float]
 
 
-def draw_setup(system: rupta.System, path: str | Path) -> None:
+def draw_setup(
+    system: rupta.System, path: str | Path, stages: Mapping[str, rupta.Stage] | None = None
+) -> None:
     """Draw a system into a .png, .pdf or .svg file. Under MPI all ranks call this together."""
+    case, later = system.case, [*(stages or {}).items()][1:]
     path, body = Path(path), system.body
     _style.check_output(path, _style.STILLS)
     position, spacing = _gathered(system, body.position), _gathered(system, body.spacing)
-    marks, living = _marks(system), spacing > 0
+    tables: list[rupta.Case | rupta.Stage] = [case, *(table for _, table in later)]
+    loads = case.loads | {
+        f"{name} ({stage})": load for stage, table in later for name, load in table.loads.items()
+    }
+    marks, living = _marks(system, loads), spacing > 0
     if not body.owned[body.number == living.argmax()].any():
         return  # the rank with the first point draws
     cells = Cells(position, spacing, is_grid(position[living], spacing[living]))[living]
@@ -43,7 +51,8 @@ def draw_setup(system: rupta.System, path: str | Path) -> None:
     # Only a crack that is given by its corners can be outlined; its cut bonds show in any case.
     outlines = [
         np.array(crack.points, float)
-        for crack in system.case.cracks.values()
+        for table in tables
+        for crack in table.cracks.values()
         if hasattr(crack, "points")
     ]
     with _style.styled():
@@ -53,7 +62,7 @@ def draw_setup(system: rupta.System, path: str | Path) -> None:
             Patch(color=layer.colour, linewidth=0, label=layer.label) for layer in spacings + marks
         ]
         keys += [Line2D([], [], color="black", label="pre-crack")] if outlines else []
-        for name, load in system.case.loads.items():
+        for name, load in loads.items():
             if load.on is None:
                 keys.append(Patch(color="none", label=f"load {name} on every point"))
         figure.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.48, 0), ncols=2)
@@ -68,9 +77,9 @@ def _gathered(system: rupta.System, column: Any) -> Array:
     return system.sum(whole)
 
 
-def _marks(system: rupta.System) -> list[_Layer]:
+def _marks(system: rupta.System, applied: dict[str, rupta.Load]) -> list[_Layer]:
     loads: dict[str, list[str]] = {}
-    for name, load in system.case.loads.items():
+    for name, load in applied.items():
         if load.on is not None:
             loads.setdefault(load.on, []).append(name)
     labels = {on: f"load {', '.join(names)} on {on}" for on, names in loads.items()}

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 import rupta
 from rupta import Array, Indices
+from rupta_plugins._exports import stored
 from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots._curves import Curve, chart, draw_curves
 from rupta_plugins._plots._main_crack import CRACKED, main_crack
@@ -67,17 +68,26 @@ def tip(request: Request) -> Figure:
             planes.append(plane)
         plane = planes[0] if planes else plane
         path = tips[:, plane]
-        speed = np.linalg.norm(np.diff(path, axis=0), axis=1) / np.diff(run.times)
+        times = run.times[: len(path)]
+        speed = np.linalg.norm(np.diff(path, axis=0), axis=1) / np.diff(times)
         leaps = _leaps(path, [front[:, plane] for front in fronts], run.result["horizon"].max())
         speed[leaps - 1] = np.nan
         paths.append(Curve(run, "", *np.insert(path, leaps, np.nan, axis=0).T))
-        speeds.append(Curve(run, "", (run.times[1:] + run.times[:-1]) / 2, speed))
+        speeds.append(Curve(run, "", (times[1:] + times[:-1]) / 2, speed))
     if not planes:
         raise rupta.InputError(
             f"no crack has grown: no point beyond the pre-cracks has damage above {CRACKED}",
             "--show",
         )
     return _figure(request, paths, speeds, planes[0])
+
+
+def _fastest_stage(request: Request, speeds: list[Curve]) -> str:
+    def peak(stage: str) -> float:
+        pieces = (curve.y[curve.run.within(stage, curve.x)[0]] for curve in speeds)
+        return float(np.nan_to_num(np.concatenate([[0], *pieces])).max())
+
+    return max(request.stages, key=peak)
 
 
 def _figure(request: Request, paths: list[Curve], speeds: list[Curve], plane: list[int]) -> Figure:
@@ -92,10 +102,15 @@ def _figure(request: Request, paths: list[Curve], speeds: list[Curve], plane: li
     figure.suptitle(textwrap.fill(request.title, 80))
     unit = Unit.fitting("m", [box])
     draw_curves(place, request, paths, unit, unit)
-    clock, _ = chart(pace, request, speeds, ("time", "s"), ("tip speed", "m/s"))
+    stage = _fastest_stage(request, speeds)
+    for k, curve in enumerate(speeds):
+        chosen, times = curve.run.within(stage, curve.x)
+        speeds[k] = curve._replace(x=times, y=curve.y[chosen])
+    time = f"time in {stage}" if stage else "time"
+    clock, _ = chart(pace, request, speeds, (time, "s"), ("tip speed", "m/s"))
     for line in (*place.lines, *pace.lines):
         line.set(marker="o" if len(paths[0].x) < 80 else "", markersize=2.5)
-    for crack in request.runs[0].result.case["cracks"].values():
+    for crack in stored.cracks(request.runs[0].result):
         if crack["type"] == "polygonal":
             corners = np.array(crack["points"])[:, plane] / unit.size
             place.fill(*corners.T, closed=len(crack["points"][0]) == 3, fill=False, linewidth=1)
@@ -104,6 +119,7 @@ def _figure(request: Request, paths: list[Curve], speeds: list[Curve], plane: li
     place.set(xlabel=unit.label(AXES[plane[0]]), ylabel=unit.label(AXES[plane[1]]))
     if beside and (legend := place.get_legend()):
         legend.remove()
-    pace.set_xlim(0, max(run.times[-1] for run in request.runs) / clock.size or 1)
+    ends = (run.within(stage, run.times)[1].max(initial=0) for run in request.runs)
+    pace.set_xlim(0, max(ends) / clock.size or 1)
     pace.set_ylim(bottom=0)
     return figure
