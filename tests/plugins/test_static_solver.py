@@ -68,6 +68,18 @@ def test_the_deflection_of_a_slender_beam_goes_with_the_cube_of_its_length():
     assert tips[1][-1, 1] / tips[0][-1, 1] == pytest.approx((1997 / 197) ** 3, rel=0.02)
 
 
+@pytest.mark.parametrize("side", [12, 13], ids=["whole pieces", "a piece of one point"])
+def test_a_loose_block_that_is_squeezed_does_not_turn_over(side):
+    stress = 1e-3 * MODULUS
+    # The least tilt of two dead loads that point at each other would make it swing round.
+    push = {"left": {"x": stress, "y": 1e-6 * stress}, "right": {"x": -stress, "y": -1e-6 * stress}}
+    loads = {name: {"type": "traction", "on": name, **axes} for name, axes in push.items()}
+    tables = {"model": PLANE, "sets": ENDS, "contact": None, "integrator": static(2)}
+    result = rupta.run(case({"block": block([0, 0], [side, side])}, loads=loads, **tables))
+    assert abs(result["displacement"][-1]).max() == pytest.approx(1e-3 * side * MM / 2, rel=0.2)
+    assert result["external_work"][-1] == pytest.approx(result["strain_energy"][-1], rel=0.01)
+
+
 def test_threads_change_no_bit_of_an_equilibrium():
     beam = cantilever((256, 32), 10)
     assert_identical(rupta.run(beam, threads=1), rupta.run(beam, threads=2))

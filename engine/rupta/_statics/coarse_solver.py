@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from rupta._arrays import Array
+from rupta._arrays import Array, Mask
 from rupta._statics.aggregates import Aggregates
 
 # The matrix is scaled to the springs of the pieces, and these are in that unit.
@@ -16,6 +16,8 @@ from rupta._statics.aggregates import Aggregates
 _NONE = 1e-13
 #: What a free motion is taken to have. A search then finds how far it goes.
 _FLOATING = 1e-3
+#: The forces on a free body are in balance if no more than this share of them moves it as a whole.
+_BALANCED = 1e-2
 #: The most that a factorisation may cost, as unknowns × (those across the widest section)².
 _MOST_WORK = 3e9
 
@@ -28,6 +30,7 @@ class CoarseSolver:
         bodies, body = connected_components(graph, directed=False)
         rigid = _rigid_motions(pieces, body) / scale[:, :, None]
         self._free = _free_motions(matrix, rigid, body, bodies)
+        self._body, self._modes, self._mobility = body, pieces.modes, np.zeros(0)
         self._transposed: Any = None if self._free is None else self._free.T.tocsr()
         rows = np.repeat(np.arange(pieces.count), np.diff(matrix.indptr))
         matrix.data[matrix.indices == rows] += (_NONE + damping) * np.eye(pieces.modes)
@@ -40,8 +43,16 @@ class CoarseSolver:
         if self._free is None:
             return self._solve(force)
         driving = self._transposed @ force
+        if not len(self._mobility):
+            self._mobility = np.repeat(self._is_driven(force, driving) / _FLOATING, self._modes)
         motion = self._solve(force - self._free @ driving)
-        return np.asarray(motion + self._free @ (driving / _FLOATING - self._transposed @ motion))
+        rigid = driving * self._mobility - self._transposed @ motion
+        return np.asarray(motion + self._free @ rigid)
+
+    def _is_driven(self, force: Array, driving: Array) -> Mask:
+        """For each body. One that is squeezed between equal forces would else turn over."""
+        whole = np.bincount(self._body, (force**2).reshape(-1, self._modes).sum(axis=1))
+        return np.asarray((driving**2).reshape(-1, self._modes).sum(axis=1) >= _BALANCED**2 * whole)
 
 
 def _rigid_motions(pieces: Aggregates, body: Any) -> Array:
@@ -63,7 +74,10 @@ def _free_motions(matrix: Any, rigid: Array, body: Any, bodies: int) -> Any:
         np.add.at(sums, body, one.mT @ other)
         return sums
 
-    rigid = rigid @ np.linalg.inv(np.linalg.cholesky(products(rigid, rigid))).mT[body]
+    rigid = _without_idling(rigid, matrix, np.bincount(body)[body] > 1)
+    squares = products(rigid, rigid)
+    squares += _NONE * np.trace(squares, axis1=1, axis2=2)[:, None, None] * np.eye(modes)
+    rigid = rigid @ np.linalg.inv(np.linalg.cholesky(squares)).mT[body]
     resisted = (matrix @ rigid.reshape(-1, modes)).reshape(rigid.shape)
     stiffness, mixtures = np.linalg.eigh(products(rigid, resisted))
     if not (free := stiffness < _NONE).any():
@@ -72,6 +86,17 @@ def _free_motions(matrix: Any, rigid: Array, body: Any, bodies: int) -> Any:
     columns = sparse.bsr_array((motions, body, np.arange(count + 1))).tocsr()
     columns.eliminate_zeros()
     return columns
+
+
+def _without_idling(rigid: Array, matrix: Any, joined: Mask) -> Array:
+    """Take out what a `joined` piece can do unresisted, as a single point can spin.
+
+    The least force on such a motion gives a huge one, which would then pass to the whole body.
+    """
+    rows = np.repeat(np.arange(len(rigid)), np.diff(matrix.indptr))
+    stiffness, axes = np.linalg.eigh(matrix.data[matrix.indices == rows])
+    idle = axes * ((stiffness < _NONE) & joined[:, None])[:, None, :]
+    return np.asarray(rigid - idle @ (idle.mT @ rigid))
 
 
 def _factorised(matrix: Any) -> Callable[[Array], Array]:

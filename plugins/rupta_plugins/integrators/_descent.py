@@ -62,7 +62,7 @@ class Descent:
     def follow(self, guess: Array) -> None:
         """Go to the lowest point along a guess, forwards or backwards."""
         self._known = None
-        if slope := self._dot(guess, self.force):
+        if abs(slope := self._dot(guess, self.force)) > 0:  # and is a number
             self._search(guess * math.copysign(1, slope), abs(slope), _TIGHT)
 
     def step(self) -> None:
