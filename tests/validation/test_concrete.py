@@ -42,7 +42,7 @@ def pulled_apart(kind, shape, length, spacing):
             "hold": {"type": "displacement", "on": "left", "x": 0},
             "pull": {"type": "displacement", "on": "right", "x": travel},
         },
-        integrator={"type": "static", "end": 1, "increments": count, "tolerance": 1e-3},
+        integrator={"type": "static", "end": 1, "increments": count},
     )
     system, impulses, area = rupta.System(bar), [0.0], np.prod(section) * MM**2
     for increment in range(1, count + 1):
