@@ -144,12 +144,12 @@ def ball(refinement=1.0):
 def cantilever(integrator):
     """Of 100,000 points, with a load on its tip."""
     sides, law = (250, 20, 20), {"type": "micro-elastic", "youngs_modulus": MODULUS}
-    beam = {"type": "grid", "shape": box([0] * 3, np.multiply(sides, SPACING)), "spacing": SPACING}
+    beam = {"type": "grid", "shape": box([0] * 3, sides), "spacing": SPACING}
     return rupta.Case(
         model={"kind": "3d"} | CALIBRATED,
         materials={"steel": {"density": DENSITY, "law": law}},
         parts={"beam": beam | {"material": "steel"}},
-        sets={"wall": box([0] * 3, [3 * SPACING, 1, 1]), "tip": {"type": "face", "side": "+x"}},
+        sets={"wall": box([0] * 3, [3, *sides[1:]]), "tip": {"type": "face", "side": "+x"}},
         loads={
             "hold": {"type": "displacement", "on": "wall", "x": 0, "y": 0, "z": 0},
             "bend": {"type": "force", "on": "tip", "y": 100},
