@@ -16,7 +16,7 @@ from rupta_plugins.contacts._at_rest import cells_at_rest
 from rupta_plugins.contacts._cells import Cells
 from rupta_plugins.contacts._intrusion import Intrusion
 from rupta_plugins.contacts._surface import AROUND, in_chunks
-from rupta_plugins.contacts._visitors import Visitors
+from rupta_plugins.contacts._visitors import Visitors, put_rows
 
 #: In finest spacings: pairs this far from touching are listed, so that a list lasts many steps.
 _SKIN = 0.9
@@ -133,7 +133,7 @@ class Nearby:
                 for column, piece in zip(
                     (self.now, *columns.values(), *flags), theirs[2:], strict=True
                 ):
-                    column[rows] = piece
+                    put_rows(column, rows, piece)
         return float(np.linalg.norm(np.maximum(high - low, 0))), exposed
 
     def _list(self) -> None:

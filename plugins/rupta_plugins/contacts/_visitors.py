@@ -4,6 +4,7 @@ Ghosts will not do, as they are chosen at rest, and bodies fly. All ranks make t
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ import numpy as np
 import rupta
 from rupta import Array, Indices, Mask
 from rupta_plugins.contacts._boxes import around, box_numbers
+
+#: A list of all points' rows is quicker than a search. It may be so many times a table's length.
+_LISTED = 16
 
 
 class Visitors:
@@ -58,14 +62,22 @@ class Visitors:
         whole = [np.empty((len(self.number), *one.shape[1:]), one.dtype) for one in columns]
         for rows, pieces in zip((self.own, *self.received), (columns, *theirs), strict=True):
             for column, piece in zip(whole, pieces, strict=True):
-                column[rows] = piece
+                put_rows(column, rows, piece)
         return whole
 
     def rows(self, numbers: Indices) -> Indices:
         """In the table, or −1."""
-        if len(self.number) == self._system.body.count:  # it has them all
+        if len(self.number) == (count := self._system.body.count):  # it has them all
             return numbers
-        return places_of(numbers, self.number)
+        if count > _LISTED * len(self.number):
+            return places_of(numbers, self.number)
+        return self._row_of_each.take(numbers)
+
+    @cached_property
+    def _row_of_each(self) -> Indices:
+        rows = np.full(self._system.body.count + 1, -1)  # the last is for the number −1
+        rows[self.number] = np.arange(len(self.number))
+        return rows
 
     def numbers(self, rows: Indices) -> Indices:
         """The reverse of `rows`."""
@@ -77,6 +89,14 @@ class Visitors:
         chosen = (np.flatnonzero(rank == k) for k in range(len(self.sent)))
         theirs = self._system.exchange([(place[some], force.take(some, axis=0)) for some in chosen])
         return [(some[at], push) for some, (at, push) in zip(self.sent, theirs, strict=True)]
+
+
+def put_rows(column: Any, rows: Indices | slice, piece: Any) -> None:
+    """As `column[rows] = piece`, at which numpy is slow if the rows are short."""
+    if column.ndim > 1 and column.shape[1]:
+        whole_row = np.dtype((np.void, column.strides[0]))
+        column, piece = (x.view(whole_row)[:, 0] for x in (column, np.ascontiguousarray(piece)))
+    column[rows] = piece
 
 
 def places_of(numbers: Indices, among: Indices) -> Indices:
