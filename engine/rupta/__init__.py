@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rupta._contracts.material import Criterion, Law
     from rupta._contracts.model import Bonds, Correction, FamilyBonds, Model, NeighbourSearch
     from rupta._contracts.output import Field, Probe
+    from rupta._contracts.process import CaseTable, MaterialTable, Process, ProcessLoad
     from rupta._contracts.properties import MaterialPoints, Property
     from rupta._contracts.stress_law import StressLaw
     from rupta._errors import CaseWarning, InputError, RunError, warn
@@ -49,6 +50,7 @@ _MODULES = {
     "_contracts.material": "Criterion Law",
     "_contracts.model": "Bonds Correction FamilyBonds Model NeighbourSearch",
     "_contracts.output": "Field Probe",
+    "_contracts.process": "CaseTable MaterialTable Process ProcessLoad",
     "_contracts.properties": "MaterialPoints Property",
     "_contracts.stress_law": "StressLaw",
     "_errors": "CaseWarning InputError RunError warn",

@@ -21,6 +21,7 @@ from rupta._interactions.breaks import Breaks
 from rupta._refinement.operation import Refinement
 from rupta._stepping import report
 from rupta._stepping.build import Snapshot, build
+from rupta._stepping.handing_over import HandingOver
 from rupta._stepping.next_stage import in_next_stage
 from rupta._stepping.operation import Operation, Stop, leg_duration
 from rupta._stepping.pacing import Pacing
@@ -100,6 +101,12 @@ class System:
     def stage_time(self) -> float:
         """The time since the present stage began; without stages, `time`."""
         return self._simulation.state.time
+
+    def load_time(self, load: str) -> float:
+        """The present time on a load's own clock, which for a stage's load starts with that."""
+        if load not in (applied := self._simulation.loads.applied):
+            raise InputError(unknown("load in this stage", load, applied))
+        return applied[load].clock(self.stage_time)
 
     # What an integrator needs.
 
@@ -212,6 +219,10 @@ class System:
                 values[one.points] = one.history(name)
         return values
 
+    def variable(self, name: str) -> Array:
+        """A variable of one of the case's tables for each point, as of the end of the last leg."""
+        return self._simulation.processes.variable(name)
+
     def damage(self) -> Array:
         """As of each bond's last evaluation."""
         return self._simulation.network.damage()
@@ -279,6 +290,11 @@ class System:
         """The sum of a number or an array over all ranks."""
         return self._simulation.body.sum(value)
 
+    def copy_to_ghosts(self, values: Array) -> None:
+        """In an array with a row for each point, give the ghosts' rows their originals' values."""
+        if (halo := self._simulation.halo).active:
+            halo.copy_out(values)
+
 
 def _frames(stage: Staged, every: float | None = None) -> Frames:
     integrator = stage.case.integrator
@@ -297,7 +313,9 @@ def changing_operations(system: System) -> list[Operation]:
     # A static stage keeps the points that it finds. If all are static, the adaptation may refuse.
     case = system.case
     active = case.integrator.inertial or not system._any_inertia  # noqa: SLF001
-    operations: list[Operation] = [Refinement(case.adapt, active)] if case.adapt else []
+    simulation = simulation_of(system)
+    operations: list[Operation] = [HandingOver(simulation)] if simulation.processes else []
+    operations += [Refinement(case.adapt, active)] if case.adapt else []
     stressed = any(isinstance(one.law, StressLaw) for one in case.materials.values())
     return [*operations, Pacing()] if stressed and case.integrator.inertial else operations
 

@@ -38,6 +38,13 @@ class Facets(rupta.Solid):
         frame = np.ascontiguousarray(np.linalg.inv(sides.mT), float)
         self._tree = _Tree(low, high, corners[:, 0].copy(), frame, slack[order])
 
+    def measures(self) -> tuple[Array, Array, Array]:
+        """Each facet's centre, its normal, and its size: 1, a length or an area."""
+        sides = np.asarray(np.linalg.inv(self._tree.frame).mT, float)
+        dimension = sides.shape[1]
+        centre = self._tree.origin + sides[:, :-1].sum(axis=1) / dimension
+        return centre, sides[:, -1], abs(np.linalg.det(sides)) / (2 if dimension == 3 else 1)
+
     def near_hollows(self, position: Array, reach: Array) -> Mask:
         # A line that has left the solid comes back through a facet that faces its start.
         return _facing(self._tree, position, reach)

@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 import rupta
-from rupta._contracts.interaction import CaseTable, PointInteraction, Variable
+from rupta._contracts.interaction import InteractingTable, PointInteraction, Variable
 
 
 @attrs.frozen
-class Ground(CaseTable):
+class Ground(InteractingTable):
     """A spring from each point to the ground, whose foot slips once it is stretched too far."""
 
     variables = (Variable("slip", "m", ("axis",)), Variable("wear", "J", extensive=True))

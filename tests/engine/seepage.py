@@ -5,18 +5,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import rupta
-from rupta._contracts.interaction import CaseTable, MaterialTable, PointInteraction, Variable
+from rupta._contracts.interaction import InteractingTable, PointInteraction, Variable
 
 
 @attrs.frozen
-class Pores(MaterialTable):
+class Pores(rupta.MaterialTable):
     """How readily a material passes water on."""
 
     rate: float = rupta.key("the flow to a neighbour, per difference", unit="1/s", above=0)
 
 
 @attrs.frozen
-class Seepage(CaseTable):
+class Seepage(InteractingTable):
     """Water that spreads from a set that is kept wet."""
 
     variables = (Variable("wetness"),)

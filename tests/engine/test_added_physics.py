@@ -12,7 +12,7 @@ from scipy.special import erfc
 
 import rupta
 from clouds import assert_close
-from rupta._contracts.interaction import CaseTable, PointInteraction, Variable
+from rupta._contracts.interaction import InteractingTable, PointInteraction, Variable
 from rupta_plugins._commands.export import export
 from rupta_plugins._commands.plugins import plugins
 from support import STRIP, assert_identical, command, mpiexec, strip, strip_file
@@ -174,7 +174,7 @@ def test_added_tables_are_stored_listed_and_must_not_change_on_a_resume(tmp_path
 
 
 @attrs.frozen
-class Relay(CaseTable, PointInteraction):
+class Relay(InteractingTable, PointInteraction):
     """Counts its updates, and remembers the count before."""
 
     variables = (Variable("count"), Variable("before"))

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import rupta
-from rupta._keys.units import COMMON, factor_by_pint
+from rupta._keys.units import COMMON, scale_by_pint
 
 
 @pytest.mark.parametrize(
@@ -66,4 +66,4 @@ def test_the_unambiguous_spellings(text, unit, value):
 def test_the_common_units_convert_as_pint_does_to_the_last_bit():
     for unit, factors in COMMON.items():
         for written, factor in (factors | {unit: 1.0}).items():
-            assert factor == factor_by_pint(written, unit), written
+            assert (0, factor) == scale_by_pint(written, unit), written

@@ -7,11 +7,13 @@ from rupta._bonds.patches import row_axis
 from rupta._bonds.rules import rules_of
 from rupta._bonds.series import Series
 from rupta._bonds.stress_rules import StressRule
-from rupta._case.case import Case
+from rupta._case.case import Case, Material, variables_for_laws
 from rupta._contracts.model import Correction
+from rupta._contracts.process import FREE_STRAIN
 from rupta._contracts.stress_law import StressLaw
 from rupta._domain.domain import Domain
-from rupta._errors import located
+from rupta._errors import located, warn
+from rupta._kernel.binding import FREE_STRETCH
 
 
 class Rulebook:
@@ -30,6 +32,16 @@ class Rulebook:
             if rule.own and isinstance(rule.law, StressLaw)
         }
         self.kernels = [kernels[kernels.index(kernel)] for kernel in kernels]  # equals are one
+        read = {name for kernel in kernels for name in kernel.properties}
+        read |= {name for rule in self.stress_rules.values() for name in rule.felt.values()}
+        #: The variables of processes that any law or criterion reads.
+        self.felt = [
+            one for name, one in variables_for_laws(case).items() if name in read | {FREE_STRAIN}
+        ]
+        #: For each material, its bonds' free stretch per free strain.
+        self.lateral = np.ones(len(names))
+        if FREE_STRETCH in read and case.model.kind == "plane-strain":
+            self.lateral += [_poissons_ratio(*one) for one in case.materials.items()]
         self.corrections: list[Correction | None] = []  # of each material
         for name, material in case.materials.items():
             with located(f"materials.{name}.law"):
@@ -50,3 +62,16 @@ class Rulebook:
         """Whether any law names the engine's `time`, or its `time_step`."""
         of_points = any(rule.response.reads(name) for rule in self.stress_rules.values())
         return of_points or any(name in kernel.of_law for kernel in self.kernels)
+
+
+def _poissons_ratio(name: str, material: Material) -> float:
+    """What cannot swell across the plane swells so much more within it."""
+    if isinstance(law := material.law, StressLaw):
+        bulk, shear = law.moduli()
+        return (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)
+    if law.share and (ratio := getattr(law, "poissons_ratio", None)) is not None:
+        return float(ratio)
+    if law.share:
+        cause = "it has no `poissons_ratio`, so in plane strain it expands as if that were 1/4"
+        warn(cause, f"materials.{name}.law")
+    return 1 / 4

@@ -10,12 +10,14 @@ import attrs
 import numpy as np
 
 from rupta._arrays import Array, Indices
-from rupta._case.case import Case
+from rupta._case.case import Case, variables_for_laws
 from rupta._contracts.material import Criterion, Law, history_of
 from rupta._contracts.model import Bonds
+from rupta._contracts.process import FREE_STRAIN
 from rupta._contracts.stress_law import StressLaw
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, located, warn
+from rupta._kernel.binding import FREE_STRETCH
 from rupta._kernel.kernel import Kernel
 
 
@@ -134,6 +136,7 @@ def rules_of(case: Case, body: Domain) -> tuple[list[Rule], Indices]:
     finest = [body.horizon.min(where=body.material == k, initial=np.inf) for k in range(len(names))]
     horizons = body.smallest(finest)
     ranges = {name: _range(body, values) for name, values in sorted(body.properties.items())}
+    ranges |= {name: (start, start) for name, start in changing_properties(case, body).items()}
     uneven = body.material[body.properties.get("scatter", np.ones(len(body.owned))) != 1]
     scattered = body.sum(np.bincount(uneven, minlength=len(names))) > 0
     rules: list[Rule] = []
@@ -183,6 +186,16 @@ def rules_of(case: Case, body: Domain) -> tuple[list[Rule], Indices]:
             prescribed = interface.law != "owner"
             choice[owner, other] = add(f"interfaces.{name}", law, criterion, owner, prescribed)
     return rules, choice
+
+
+def changing_properties(case: Case, body: Domain) -> dict[str, float]:
+    """The variables that formulas can name, each with its usual value, and last a free stretch."""
+    starts = {name: float(np.mean(one.start)) for name, one in variables_for_laws(case).items()}
+    for name in starts.keys() & body.properties.keys():
+        raise InputError("a table of the case has a variable of this name", f"properties.{name}")
+    if FREE_STRAIN in starts:
+        starts[FREE_STRETCH] = starts.pop(FREE_STRAIN)
+    return starts
 
 
 def _range(body: Domain, values: Array) -> tuple[float, float]:

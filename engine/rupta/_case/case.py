@@ -9,13 +9,14 @@ from rupta._contracts.adaptation import Adaptation
 from rupta._contracts.contact import Contact, ContactTable
 from rupta._contracts.geometry import Crack, Part, Shape
 from rupta._contracts.integrator import Integrator
-from rupta._contracts.interaction import CaseTable, MaterialTable
+from rupta._contracts.interaction import InteractingTable, Variable
 from rupta._contracts.load import Load
 from rupta._contracts.material import Criterion, Law
 from rupta._contracts.model import Model
 from rupta._contracts.output import Field, Probe
+from rupta._contracts.process import FREE_STRAIN, CaseTable, MaterialTable, ProcessLoad
 from rupta._contracts.properties import Property
-from rupta._errors import InputError
+from rupta._errors import InputError, located
 from rupta._keys.keys import OpenTable, added_tables, key
 from rupta._registry import Registry, installed
 
@@ -110,10 +111,19 @@ class Case(OpenTable):
         if taken := self.sets.keys() & self.parts.keys():
             raise InputError("a part has this name, and a part is a set too", f"sets.{min(taken)}")
         self._check_stages()
+        self._check_process_loads()
         folders: dict[str, str] = {}
         for name in self.probes:
             if (twin := folders.setdefault(folder_name(name, f"probes.{name}"), name)) != name:
                 raise InputError(f"it would be stored where '{twin}' is", f"probes.{name}")
+
+    def _check_process_loads(self) -> None:
+        staged = {f"stages.{name}.loads": stage.loads for name, stage in self.stages.items()}
+        for place, loads in ({"loads": self.loads} | staged).items():
+            for name, load in loads.items():
+                if isinstance(load, ProcessLoad) and load.table not in added_tables(self):
+                    cause = f"this load needs a table [{load.table}] in the case"
+                    raise InputError(cause, f"{place}.{name}")
 
     def _check_stages(self) -> None:
         if self.integrator is None and not self.stages:
@@ -135,10 +145,28 @@ def load_names(case: Case) -> set[str]:
     return set(case.loads).union(*(stage.loads for stage in case.stages.values()))
 
 
-def interacting_tables(case: Case) -> dict[str, CaseTable]:
+def interacting_tables(case: Case) -> dict[str, InteractingTable]:
     """Those that may put forces on points, beside the materials and the loads."""
-    built_in: dict[str, CaseTable] = {"contact": ContactTable(case.contact)} if case.contact else {}
-    return built_in | dict(sorted(added_tables(case).items()))
+    tables = [("contact", ContactTable(case.contact))] if case.contact else []
+    tables += sorted(added_tables(case).items())
+    return {key: one for key, one in tables if isinstance(one, InteractingTable)}
+
+
+def process_tables(case: Case) -> dict[str, CaseTable]:
+    tables = sorted(added_tables(case).items())
+    return {key: one for key, one in tables if isinstance(one, CaseTable)}
+
+
+def variables_for_laws(case: Case) -> dict[str, Variable]:
+    """The variables of its tables that are plain numbers."""
+    found: dict[str, Variable] = {}
+    for name, table in process_tables(case).items():
+        with located(name):
+            for one in table.variables(case):
+                if one.name in found and one.name != FREE_STRAIN:
+                    raise InputError(f"another table has a variable '{one.name}' too")
+                found[one.name] = one
+    return {name: one for name, one in found.items() if not one.shape}
 
 
 def require_one_process(case: Case, processes: int) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rupta._arrays import Array, Indices
 from rupta._contracts.body import System
-from rupta._contracts.interaction import CaseTable, Links, PointInteraction, Values, Variable
+from rupta._contracts.interaction import InteractingTable, Links, PointInteraction, Values, Variable
 from rupta._keys.keys import Plugin, key
 
 
@@ -54,7 +54,7 @@ class Contact(Plugin, ABC):
 
 
 @attrs.frozen
-class ContactTable(CaseTable):
+class ContactTable(InteractingTable):
     contact: Contact
 
     def declared(self, system: System) -> tuple[Variable, ...]:

@@ -1,4 +1,4 @@
-"""Physics of a plugin's own: a table of the case, its variables, and the forces that they give."""
+"""Variables of the points, and a table of the case whose variables give forces."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -79,8 +79,8 @@ class PointInteraction(ABC):
 
 
 @attrs.frozen
-class CaseTable:
-    """A table that a plugin adds to the case. Its fields are the keys."""
+class InteractingTable:
+    """As a `CaseTable`, but its variables move on in every step, and it puts forces on points."""
 
     hook: ClassVar[str] = "case_tables"
     variables: ClassVar[tuple[Variable, ...]] = ()
@@ -92,10 +92,3 @@ class CaseTable:
     def interaction(self, system: System) -> PointInteraction | None:
         """Called once the bonds exist, and again whenever the points change."""
         return None
-
-
-@attrs.frozen
-class MaterialTable:
-    """A table that a plugin adds to each material. A material that has it shows it by name."""
-
-    hook: ClassVar[str] = "material_tables"

@@ -49,6 +49,10 @@ class StressLaw(Law):
         """Those that vary with position, with a row for each point."""
         return {}
 
+    def stand_ins(self) -> Mapping[str, float]:
+        """Values for the properties or variables that its formulas name, if a case has none."""
+        return {}
+
     def wave_speed(self, density: float) -> float:
         bulk, shear = self.moduli()
         return math.sqrt((bulk + 4 / 3 * shear) / density)

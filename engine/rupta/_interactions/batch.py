@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rupta._arrays import Array, Indices
+from rupta._interactions.felt import Felt
 from rupta._interactions.stress_points import StressPoints
 from rupta._kernel import modes
 from rupta._kernel.access import aligned_zeros
@@ -37,10 +38,12 @@ class Batch:
         state: State,
         family_totals: Array,
         points: StressPoints | None,
+        felt: Felt,
         threads: int,
     ) -> None:
         self.kernel, self.tiles, self.points = kernel, tiles, points
         self._state, self._family_totals = state, family_totals
+        self._felt, self._felt_version = felt, -1
         starts = np.cumsum([0, *map(extent, tiles)])
         self.offsets = first_offset + starts
         # The inputs, and for fans up to a vector of sums for each point.
@@ -69,6 +72,14 @@ class Batch:
         arrays = self._state.motion, self._family_totals, properties, self._scratch
         sources = Sources(*arrays, self._scratch.shape[1], points)
         return np.array(words(sources), np.int64), sources
+
+    def _take_up_felt(self) -> None:
+        self._felt_version, properties = self._felt.version, self._sources[1].properties
+        for k, name in enumerate(self.kernel.properties):
+            if (values := self._felt.of_bonds(name)) is not None:
+                properties[:, k] = values
+        if self.points:
+            self.points.take_up(self._felt)
 
     @property
     def drifted(self) -> bool:
@@ -118,6 +129,8 @@ class Batch:
         details: Array | None = None,
     ) -> None:
         state, taken = self._state, np.zeros(len(self.tiles), np.int64)
+        if self._felt_version != self._felt.version and self._felt.values:
+            self._take_up_felt()
         if only is not None:
             taken[:], taken[only] = 1, 0
         clock = state.elapsed, state.stored_time, state.time - self._committed_at

@@ -13,6 +13,7 @@ from rupta._bonds.states import BondStates
 from rupta._contracts.interaction import Links
 from rupta._domain.halo import Halo
 from rupta._interactions.batch import Batch
+from rupta._interactions.felt import Felt
 from rupta._interactions.interaction import Interaction
 from rupta._interactions.point_sums import PointSums, each_once
 from rupta._interactions.stress_points import StressPoints
@@ -22,13 +23,15 @@ from rupta._kernel.layout import MARGIN, unpack
 from rupta._state.state import State
 
 
-def by_time_grid(network: Network, state: State, threads: int) -> dict[int, "BondForces"]:
+def by_time_grid(
+    network: Network, state: State, felt: Felt, threads: int
+) -> dict[int, "BondForces"]:
     numbers = state.body.union(np.unique(network.time_grid[state.body.owned]).tolist())
     stressed = {k: StressPoints(rule, state) for k, rule in network.rulebook.stress_rules.items()}
     for rule in network.rulebook.rules:  # so that all ranks and all frames have the term
         if rule.law.dissipated or getattr(rule.law, "secant_shear", None):
             state.ledger.book(rule.kernel.dissipated_as, 0.0)
-    return {k: BondForces(network, k, state, stressed, threads) for k in sorted(numbers)}
+    return {k: BondForces(network, k, state, stressed, felt, threads) for k in sorted(numbers)}
 
 
 class BondForces(Interaction):
@@ -44,6 +47,7 @@ class BondForces(Interaction):
         time_grid: int,
         state: State,
         stressed: dict[int, StressPoints],
+        felt: Felt,
         threads: int,
     ) -> None:
         super().__init__(state)
@@ -60,7 +64,7 @@ class BondForces(Interaction):
             its = [tile for other, tile in tiles if other is kernel]
             points = None if kernel.material is None else stressed[kernel.material]
             self.batches.append(
-                Batch(kernel, its, size, state, self._family_totals, points, threads)
+                Batch(kernel, its, size, state, self._family_totals, points, felt, threads)
             )
             size = int(self.batches[-1].offsets[-1])
 

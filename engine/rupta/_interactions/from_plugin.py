@@ -6,7 +6,7 @@ import numpy as np
 
 from rupta._arrays import Array
 from rupta._contracts.body import System
-from rupta._contracts.interaction import CaseTable, Links, PointInteraction
+from rupta._contracts.interaction import InteractingTable, Links, PointInteraction
 from rupta._domain.halo import Halo
 from rupta._errors import InputError, located, unknown
 from rupta._interactions.interaction import Interaction
@@ -21,7 +21,7 @@ class FromPlugin(Interaction):
     def __init__(
         self,
         key: str,
-        table: CaseTable,
+        table: InteractingTable,
         plugin: PointInteraction,
         kept: dict[str, Array],
         system: System,

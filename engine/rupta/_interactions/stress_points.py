@@ -10,6 +10,7 @@ from rupta._arrays import Array, Indices
 from rupta._bonds.stress_rules import StressRule
 from rupta._contracts.interaction import Variable
 from rupta._errors import RunError
+from rupta._interactions.felt import Felt
 from rupta._kernel import family
 from rupta._kernel.views import PointsView
 from rupta._state.state import State
@@ -72,6 +73,11 @@ class StressPoints:
                 f"stretched so far that it is over {_STIFFEST:g} times as stiff as at rest. Check "
                 "the loads and the law's `moduli`, or give the material a `fracture` criterion."
             )
+
+    def take_up(self, felt: Felt) -> None:
+        for column, name in self.rule.felt.items():
+            self._own[:, column] = felt.values[name].take(self.points)
+        self._family[:, [family.SAFE, family.UNSAFE]] = 0  # bonds now fail at other strains
 
     def view(self, watched: tuple[str, ...], bench_size: int) -> PointsView:
         return PointsView(

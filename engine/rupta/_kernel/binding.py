@@ -13,6 +13,8 @@ from rupta._kernel.formulas import MASK, Binding
 _RESERVED = ("stretch", "length", "total", "energy")
 #: The variable of a stress law that scatter divides, for a criterion that names it.
 STRAIN = "plastic_strain"
+#: The property that is taken off each bond's stretch. No formula can have this name.
+FREE_STRETCH = "free stretch"
 
 
 def zero() -> float:

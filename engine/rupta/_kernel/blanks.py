@@ -19,6 +19,8 @@ DISSIPATES_APART = False  # whether `dissipated` is no part of the fracture ener
 #: criterion, and the first of the `WATCHED` variables that a criterion reads of a bond's owner.
 SCATTERS_LAW = SCATTERS_CRITERION = SCATTERS_STRAIN = False
 WATCHED = 0
+#: Whether the last property is a free stretch, or a point's first own constant a free strain.
+EXPANDS = False
 WATCHES_STRAIN = False  # whether the first of them is a strain, which grows with the stretch
 SCREENS = False  # whether a bond's criterion gives the same answer whenever it has the same stretch
 # What a copy adds up for each point, if not the force.

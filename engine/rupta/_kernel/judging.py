@@ -5,8 +5,10 @@ from typing import Any
 from rupta._kernel.blanks import (
     CONSTANTS,
     CRITERION_HISTORY,
+    EXPANDS,
     HISTORY,
     LAW_HISTORY,
+    PROPERTIES,
     SCATTERS_CRITERION,
     criterion_breaks,
     criterion_update,
@@ -24,6 +26,11 @@ def circumstances(task: Task, near: Any, far: Any) -> Any:
 
 def scatter_in(constants: Any) -> Any:
     return take(constants, CONSTANTS + 2, 1)
+
+
+def less_free(stretch: Any, constants: Any) -> Any:
+    """The part of a stretch that loads the bond."""
+    return stretch - take(constants, CONSTANTS + 1 + PROPERTIES, 1) if EXPANDS else stretch
 
 
 def _as_judged(bond: Any) -> Any:

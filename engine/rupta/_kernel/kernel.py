@@ -24,7 +24,7 @@ from rupta._kernel import (
     stress_sums,
     tile,
 )
-from rupta._kernel.binding import STRAIN, Bound, point_variables, ways_to_name, zero
+from rupta._kernel.binding import FREE_STRETCH, STRAIN, Bound, point_variables, ways_to_name, zero
 from rupta._kernel.compiling import specialise
 from rupta._kernel.formulas import Binding
 from rupta._kernel.layout import FIRST_CONSTANT
@@ -78,7 +78,7 @@ class Kernel:
         read = bound.of_law | bound.of_criterion
         watched = [name for name in variables if name in read]
         read = read - {*watched} | ({"scatter"} if scatters else set())
-        used = [name for name in offered if read & {*ways_to_name(name)}]
+        used = [name for name in offered if (read | {FREE_STRETCH}) & {*ways_to_name(name)}]
         bound = Bound(law, criterion, constants, used, watched)
         columns = [*constants[0], *constants[1]]
         named = {name for one in bound.formulas.values() for name in one.parameters}
@@ -143,6 +143,7 @@ class Kernel:
             "PROPERTIES": len(self.properties),
             "WATCHED": len(self.watched),
             "WATCHES_STRAIN": STRAIN in self.watched,
+            "EXPANDS": FREE_STRETCH in self.properties,
             "REACTS": self.reacts,
             "SCREENS": stressed
             and not (self.history or self.watched or "time" in self.of_criterion),

@@ -54,6 +54,7 @@ from rupta._kernel.geometry import (
 from rupta._kernel.judging import (
     circumstances,
     criterion_fails,
+    less_free,
     scatter_in,
     with_criterions_history,
 )
@@ -206,6 +207,7 @@ def _evaluate(
     near = load(desk, at + _PROPERTIES * WIDTH, WIDTH, PROPERTIES)
     far = load(desk, at + (_PROPERTIES + PROPERTIES) * WIDTH, WIDTH, PROPERTIES)
     constants = joined(take(columns, FIRST_CONSTANT, CONSTANTS), circumstances(task, near, far))
+    stretch = less_free(stretch, constants)
     felt, ends = stretch, (weight, near_total, back_weight, far_total)
     if SCATTERS_LAW:  # the bond's curve of force against stretch is magnified as a whole
         scatter = scatter_in(constants)
@@ -231,7 +233,7 @@ def _evaluate(
         if task.breaks == SLACK:
             failing = spare_taut(failing, bond, ends, tile.tally)
         if task.drifted:
-            earlier = stretch_at(tile, fan, block, slot, tile.previous)
+            earlier = less_free(stretch_at(tile, fan, block, slot, tile.previous), constants)
             if SCATTERS_LAW:
                 earlier = earlier / scatter_in(constants)
             before = (earlier, length, history_before, constants)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rupta._kernel.blanks import (
     DIMENSION,
+    EXPANDS,
     FREE,
     HAS_FREE,
     HAS_HISTORY,
@@ -91,7 +92,11 @@ def respond(
     is_offset = HAS_HISTORY and inner(offset, offset) > 0
     if is_offset:
         given = given + given @ offset
-    F, history, P = _state(given, kept[FREE_STRETCH], before, constants, shared, mode <= TRIAL)
+    loading, shrunk = given, 1.0
+    if EXPANDS:
+        shrunk = 1 / (1 + own[row * OWN])
+        loading = given * shrunk + FREE * (1 - shrunk)
+    F, history, P = _state(loading, kept[FREE_STRETCH], before, constants, shared, mode <= TRIAL)
     compliance = kept[COMPLIANCE]
     if mode <= TRIAL or compliance == 0:
         compliance = max(compliance, 1 / secant_shear(F, history, constants))
@@ -122,6 +127,8 @@ def respond(
         family[STIFFNESS] = shared[REST_STIFFNESS] * _RUNG**rungs
     else:
         scale = volume * per_weight
+        if EXPANDS:
+            P = P * shrunk
         if is_offset:
             P = P + P @ offset.T
         bench[PULL * WIDTH] = stiffness * scale / 2

@@ -6,6 +6,7 @@ from typing import Any
 from rupta._kernel.access import address, load, on_stack, store
 from rupta._kernel.blanks import (
     CONSTANTS,
+    EXPANDS,
     FAMILY,
     HISTORY,
     SCATTERS_STRAIN,
@@ -18,6 +19,7 @@ from rupta._kernel.geometry import ends_of, properties_in
 from rupta._kernel.judging import (
     circumstances,
     criterion_fails,
+    less_free,
     scatter_in,
     with_criterions_history,
 )
@@ -78,6 +80,8 @@ def _mark(
         length = sqrt(dot(reference, reference)) if fan else take(columns, 0, 1)
         around = circumstances(task, properties_in(near), properties_in(far))
         constants = joined(take(columns, FIRST_CONSTANT, CONSTANTS), around)
+        if EXPANDS:
+            stretch = less_free(sqrt(1.0 + strain) - 1.0, constants) * task.amplify
         marks = _judged(slots, slot, (stretch, length, constants), watched, task.mode)
         slots.marked[slot] = marks
         failing |= marks

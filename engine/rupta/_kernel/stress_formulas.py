@@ -15,6 +15,7 @@ from rupta._contracts.model import Model
 from rupta._contracts.stress_law import StressLaw
 from rupta._errors import InputError
 from rupta._kernel import family, response
+from rupta._kernel.binding import FREE_STRETCH
 from rupta._kernel.compiling import specialise
 from rupta._kernel.formulas import Binding
 from rupta._kernel.lanes import WIDTH
@@ -106,6 +107,7 @@ class Response:
         names = {
             "DIMENSION": self.dimension,
             "OWN": size_of(self.own),
+            "EXPANDS": (FREE_STRETCH, ()) in self.own,
             "HAS_HISTORY": bool(self.history),
             "HAS_FREE": self.kind in _FREE,
             "FREE": np.diag(_FREE.get(self.kind, [0.0] * 3)),

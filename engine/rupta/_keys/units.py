@@ -38,6 +38,8 @@ COMMON = {
     "kg/m^3": {"kg/m3": 1.0},
     "J/m^2": {"J/m2": 1.0, "N/m": 1.0, "kJ/m^2": 1e3},
 }
+#: The units of keys that take °C and °F. A key in plain K does not say which of the two it is.
+ABSOLUTE, DIFFERENCE = "K (absolute)", "K (difference)"
 _TURNS = re.compile(r"\b(?:rp[ms]|(?:turn|revolution|cycle)s?(?:_per_\w+)?)\b")
 _HERTZ = re.compile(r"Hz\b|hertz\b")
 
@@ -64,35 +66,42 @@ def _parse(text: str, unit: str) -> float:
     if not match[2]:
         return float(match[1])
     common = COMMON[unit] | {unit: 1.0} if unit in COMMON else {}
-    factor = common.get(match[2]) or factor_by_pint(match[2], unit)
+    zero, factor = (0.0, common[match[2]]) if match[2] in common else scale_by_pint(match[2], unit)
     # Fifteen digits undo the rounding of the conversion, so "50 us" is exactly 5e-5.
-    return float(f"{float(match[1]) * factor:.15g}")
+    return float(f"{float(match[1]) * factor + zero:.15g}")
 
 
 @cache
-def factor_by_pint(written: str, unit: str) -> float:
+def scale_by_pint(written: str, wanted: str) -> tuple[float, float]:
+    """The value of a zero in the written unit, and what each one of it adds."""
     import pint
 
-    given = unicodedata.normalize("NFKC", written).replace("−", "-")
+    unit = "K" if wanted in (ABSOLUTE, DIFFERENCE) else wanted
+    given = unicodedata.normalize("NFKC", written.replace("º", "°")).replace("−", "-")
     given = given.replace("**", "^").replace("·", "*")
+    given = re.sub(r"(?:°|\bdeg(?:rees?)?) ?([CF])\b", r"deg\1", given)
     given = re.sub(r"(?<=[^\W\d])(-?[0-9])", r"^\1", given)  # kg/m3
     if not _UNIT.fullmatch(given):
         raise InputError(f"cannot read {written!r} as a unit")
     _refuse_ambiguous(given, unit)
+    if wanted == ABSOLUTE and re.search("delta_|Δ", given):
+        raise InputError(f"the unit {written!r} is one of differences, and this is a temperature")
     try:
-        zero, one = (
+        zero, one, many = (
             float(_pint().Quantity(number, re.sub(r"^/", "1/", given)).to(unit).magnitude)
-            for number in (0.0, 1.0)
+            for number in (0.0, 1.0, 2.0**40)
         )
     except pint.DimensionalityError:
-        wanted = f"one that converts to {unit}" if unit else "a plain number"
-        raise InputError(f"the unit {written!r} has the wrong dimension; use {wanted}") from None
+        right = f"one that converts to {unit}" if unit else "a plain number"
+        if unit == "K" and given in ("C", "F"):  # coulomb and farad
+            right = f"deg{given}"
+        raise InputError(f"the unit {written!r} has the wrong dimension; use {right}") from None
     except Exception:  # pint's parser raises many kinds
         raise InputError(f"unknown unit {written!r} (units are case-sensitive)") from None
-    if zero:  # as with °C, where a temperature and a difference of two convert differently
-        wanted = f"in {unit}" if unit else "as a plain number"
-        raise InputError(f"the unit {written!r} has a zero of its own; give the value {wanted}")
-    return one
+    if zero and wanted == unit:  # as with °C, where a temperature and a difference convert apart
+        right = f"in {unit}" if unit else "as a plain number"
+        raise InputError(f"the unit {written!r} has a zero of its own; give the value {right}")
+    return zero * (wanted == ABSOLUTE), (many - zero) / 2**40 if zero else one
 
 
 def _refuse_ambiguous(given: str, unit: str) -> None:

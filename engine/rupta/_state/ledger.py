@@ -20,6 +20,9 @@ class Ledger:
     steps: int = 0
     #: By the name of its table: how far a static solver has put a load's clock forward.
     leads: dict[str, float] = attrs.Factory(dict)
+    #: In N: the sum of the forces that static increments have caused without any load.
+    inner_load: float = 0.0
+    cycles_to_hand_over: int = 1  #: the length of the next leg, if the laws feel a process
 
     def book(self, term: str, energy: float) -> None:
         self.energy[term] = self.energy.get(term, 0.0) + energy

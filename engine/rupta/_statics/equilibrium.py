@@ -8,12 +8,15 @@ from rupta._arrays import Array, Mask
 from rupta._errors import InputError, on_trial, unknown
 from rupta._interactions.applied_load import set_initial_conditions
 from rupta._kernel.modes import FAILING, FROZEN, MARKED, SLACK, TRIAL
+from rupta._statics.inner_change import InnerChange
 from rupta._statics.preconditioner import Preconditioner
 from rupta._statics.worst_bonds import WorstBonds
 from rupta._system import System, simulation_of
 
 #: Forces are known no better than the springs times this fraction of the displacements.
 _ROUNDING = 1e-14
+#: Inner forces count as loads by this fraction. A free body feels next to none of them in the end.
+_INNER = 0.01
 
 
 class Equilibrium:
@@ -56,7 +59,18 @@ class Equilibrium:
         self._noise, self._broken = self._rounding(), 0
         self._preconditioner: Preconditioner | None = None
         self._undo: Callable[[], None] | None = None
+        self._change = InnerChange(simulation, duration) if simulation.processes else None
         simulation.move_clock(duration)
+        self._inner_load = state.ledger.inner_load + self._inner_forces()
+
+    def _inner_forces(self) -> float:
+        """Those that time or a process alone has caused, as when a body swells."""
+        simulation = self._simulation
+        if not (simulation.processes.felt.values or simulation.network.rulebook.reads("time")):
+            return 0.0
+        change = simulation.internal_force(FROZEN) - self._resistance
+        simulation.state.jump()
+        return simulation.body.sum(float(abs(change[simulation.body.owned]).sum()))
 
     def _rounding(self) -> float:
         """Laws of bonds work on displacements. All else works on places, which are coarser."""
@@ -118,6 +132,7 @@ class Equilibrium:
         loads += sum(abs(one.force).sum() for one in self._simulation.loads.forces)
         here = np.array([sizes.sum() - self._noise, loads, self._usual_load])
         unbalanced, *scales = self._simulation.body.sum(here).tolist()
+        scales.append(_INNER * self._inner_load)
         if not np.isfinite(scales[0]):  # also where every point is held
             return float("nan")
         return 0.0 if unbalanced <= 0 else float(unbalanced / (max(scales) or unbalanced))
@@ -153,6 +168,8 @@ class Equilibrium:
             simulation.commit(MARKED)
         for one in simulation.internal:
             one.book()
+        if self._change:
+            self._change.book()
         simulation.loads.refresh(TRIAL)
         broken = simulation.body.sum(simulation.state.ledger.broken - before)
         self._broken += broken
@@ -178,6 +195,8 @@ class Equilibrium:
         state.anchor[:], evaluations = self._start, state.ledger.evaluations
         if self._undo:
             self._undo()
+        if self._change:
+            self._change.undo()
         state.origin, state.elapsed, state.ledger.leads = self._clock
         state.ledger.evaluations = evaluations
         state.jump()
@@ -194,7 +213,7 @@ class Equilibrium:
         duration = self._duration if duration is None else duration
         force = simulation.internal_force()
         self._book_work(force)
-        simulation.unbalanced = {}
+        simulation.unbalanced, simulation.state.ledger.inner_load = {}, self._inner_load
         simulation.loads.add_force(force)
         for one in simulation.loads.forces:
             one.impulse += one.force * duration

@@ -11,8 +11,10 @@ from rupta._contracts.interaction import Variable
 from rupta._domain.domain import Domain
 from rupta._errors import located
 from rupta._interactions.bonds import by_time_grid
+from rupta._interactions.felt import Felt
 from rupta._interactions.from_plugin import FromPlugin
 from rupta._interactions.loads import Loads
+from rupta._interactions.processes import Processes
 from rupta._kernel.modes import FROZEN
 from rupta._state.ledger import Ledger
 from rupta._state.state import State
@@ -44,9 +46,12 @@ def build(setting: Setting, snapshot: Snapshot) -> Simulation:
     state = State(body, snapshot.time, variables, snapshot.ledger, setting.stage.start)
     if not case.integrator.inertial:
         state.solver_memory = variables.declare("solver", [_MEMORY], fresh=True)["memory"]
+    felt = Felt(network.rulebook, state)
+    processes = Processes(case, state, felt, snapshot.started)
     parts = (
-        by_time_grid(network, state, setting.threads),
+        by_time_grid(network, state, felt, setting.threads),
         Loads(setting.stage, state, snapshot.started),
+        processes,
     )
     # A plugin needs a working system to make its interaction, so one is built without them first.
     # With them it is built again, as their springs limit the step.
@@ -59,6 +64,7 @@ def build(setting: Setting, snapshot: Snapshot) -> Simulation:
                 added.append(FromPlugin(key, table, plugin, values, simulation.system, state))
     if added:
         simulation = Simulation(setting, state, network, *parts, added=added)
+    processes.begin(simulation.system)
     if snapshot.started:
         simulation.evaluate(FROZEN)
         for bonds in simulation.bonds.values():

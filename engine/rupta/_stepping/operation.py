@@ -8,7 +8,7 @@ from rupta._state.variables import Columns
 from rupta._stepping.simulation import Simulation
 from rupta._stepping.timing import Timing
 
-_CYCLES_PER_LEG = 16
+CYCLES_PER_LEG = 16
 
 
 class Stop(NamedTuple):
@@ -28,7 +28,7 @@ class Operation:
     changes_simulation = False
 
     def cycles_per_leg(self, timing: Timing) -> int:
-        return _CYCLES_PER_LEG
+        return CYCLES_PER_LEG
 
     def due(self) -> float:
         """The time after which it wants the next stop."""
@@ -53,4 +53,4 @@ class Operation:
 def leg_duration(timing: Timing, operations: Iterable[Operation]) -> float:
     """The longest time between two chances to change the simulation, to checkpoint and to end."""
     wanted = (one.cycles_per_leg(timing) for one in operations if one.changes_simulation)
-    return timing.cycle * min(wanted, default=_CYCLES_PER_LEG)
+    return timing.cycle * min(wanted, default=CYCLES_PER_LEG)

@@ -49,5 +49,6 @@ def summary(simulation: Simulation) -> dict[str, Any]:
         "memory_bytes": network.memory(),
         "threads": simulation.setting.threads,
         "ranks": body.team.size,
-        "remarks": [f"{', '.join(labels)}: {remark}" for remark, labels in subjects.items()],
+        "remarks": [f"{', '.join(labels)}: {remark}" for remark, labels in subjects.items()]
+        + simulation.processes.remarks(),
     }

@@ -4,6 +4,7 @@ import numpy as np
 
 from rupta._bonds.cuts import cut_by
 from rupta._bonds.network import tiles_of
+from rupta._case.case import process_tables
 from rupta._case.stages import Staged
 from rupta._domain.time_grids import time_grids
 from rupta._errors import InputError, on_trial, raise_all, warn
@@ -21,6 +22,7 @@ def review_later_stages(simulation: Simulation) -> None:
     for stage, frames in zip(setting.stages[1:], setting.all_frames[1:], strict=True):
         with stage.located():
             _review_loads(simulation, stage)
+            _review_processes(simulation, stage)
             _review_cracks(simulation, stage)
             _review_steps(simulation, stage, frames)
 
@@ -39,6 +41,17 @@ def _review_loads(simulation: Simulation, stage: Staged) -> None:
     if not stage.case.integrator.inertial and state.body.sum(bool(state.velocity.any())):
         cause = "an initial velocity needs an integrator with inertia"
         raise InputError(cause, f"stages.{stage.name}.loads")
+
+
+def _review_processes(simulation: Simulation, stage: Staged) -> None:
+    system = simulation.system
+    system.case = stage.case
+    try:
+        with on_trial():
+            for table in process_tables(stage.case).values():
+                table.process(system)
+    finally:
+        system.case = simulation.case
 
 
 def _review_cracks(simulation: Simulation, stage: Staged) -> None:

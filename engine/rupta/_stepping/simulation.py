@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -15,11 +16,13 @@ from rupta._bonds.network import Network
 from rupta._case.case import Case
 from rupta._case.stages import Staged
 from rupta._contracts.body import System
+from rupta._domain.halo import Halo
 from rupta._errors import InputError
 from rupta._interactions.bonds import BondForces
 from rupta._interactions.from_plugin import FromPlugin
 from rupta._interactions.interaction import Interaction
 from rupta._interactions.loads import Loads
+from rupta._interactions.processes import Processes
 from rupta._kernel.modes import COMMIT
 from rupta._state.ledger import balance
 from rupta._state.state import State
@@ -84,10 +87,11 @@ class Simulation:
         network: Network,
         bonds: dict[int, BondForces],
         loads: Loads,
+        processes: Processes,
         added: Sequence[FromPlugin],
     ) -> None:
         self.setting, self.case, self.state, self.body = setting, setting.case, state, state.body
-        self.network, self.bonds, self.loads = network, bonds, loads
+        self.network, self.bonds, self.loads, self.processes = network, bonds, loads, processes
         self.internal: list[Interaction] = [*bonds.values(), *added]
         self.interactions: list[Interaction] = [*self.internal, loads]
         self.points = sum(one.points for one in bonds.values())  #: alive, in the whole body
@@ -133,6 +137,11 @@ class Simulation:
             one.refuse_collapse(self.state)
         pairs = zip(self.stressed, before, strict=True)
         return bool(before) and self.body.sum(any((a.stiffness != b).any() for a, b in pairs)) > 0
+
+    @cached_property
+    def halo(self) -> Halo:
+        """For all the ghosts. All ranks must ask for it together."""
+        return Halo(self.body)
 
     def critical_steps(self, springs: Array) -> Array:
         limited = self.body.owned & (springs > 0)
@@ -260,6 +269,11 @@ class Simulation:
         """What the owned points hold or have dissipated, less what they were given."""
         held, given = balance(self.energies())
         return held + self.state.kinetic_energy() - given
+
+    def potential_energy(self) -> float:
+        """What the owned points' bonds hold or have dissipated, and all else that is booked so."""
+        in_bonds = sum(sum(one.energies().values()) for one in self.bonds.values())
+        return in_bonds + balance(self.state.ledger.energy)[0]
 
     def energies(self) -> dict[str, float]:
         """Each term of the balance but the kinetic energy, for the owned points."""

@@ -51,18 +51,18 @@ class Table:
 
     def numbers(self, column: int, unit: str = "", given: str = "") -> Array:
         """A column of finite numbers, converted to `unit` from its heading's unit or `given`."""
-        factor = rupta.to_number(f"1 {given}", unit)
+        zero, factor = _scale(given, unit)
         if written := self.unit(column, unit):
             where = f"{self.path}, column {self.headings[column]!r}"
             try:
-                stated = rupta.to_number(f"1 {written}", unit)
+                stated = _scale(written, unit)
             except rupta.InputError as error:
                 raise rupta.InputError(f"{where}: {error}") from None
-            if given and not np.isclose(stated, factor, rtol=1e-9, atol=0):
+            if given and not np.allclose(stated, (zero, factor), rtol=1e-9, atol=0):
                 raise rupta.InputError(
                     f"{where}: the case says it is in {given}; drop one of the units"
                 )
-            factor = stated
+            zero, factor = stated
         elif unit and not given:
             self._report_unread_unit(column, unit)
         try:
@@ -72,7 +72,7 @@ class Table:
         except ValueError:
             values = np.array([value_of(word) for word in self.words(column)])
         with np.errstate(over="ignore"):
-            values = values * factor
+            values = values * factor + zero if zero else values * factor
         if len(bad := np.flatnonzero(~np.isfinite(values))):
             row = bad[0]
             name = repr(self.headings[column]) if self.headings else column + 1
@@ -91,6 +91,12 @@ class Table:
                 f"{self.path}: the text above the numbers mentions {word!r}, "
                 f"but they are read in {unit}; {remedy}"
             )
+
+
+def _scale(written: str, unit: str) -> tuple[float, float]:
+    """What a zero in the written unit is, as 273.15 K for °C, and what each one of it adds."""
+    one, zero = (rupta.to_number(f"{number} {written}", unit) for number in (1, 0))
+    return zero, one - zero
 
 
 def line_error(path: Path, line: int, cause: str) -> rupta.InputError:

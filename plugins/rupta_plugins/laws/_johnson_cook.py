@@ -40,8 +40,10 @@ class JohnsonCook(Plastic):
         "the plastic strain rate above which C acts", 1.0, unit="1/s", above=0
     )
     thermal_exponent: float = rupta.key("m", 1.0, above=0)
-    room_temperature: float = rupta.key("that at the start, where T is 0", 293.0, unit="K", above=0)
-    melting_temperature: float = rupta.key("where T is 1", unit="K", above=0)
+    room_temperature: float = rupta.key(
+        "where T is 0; without `[heat]`, that at the start", 293.0, unit="K (absolute)", above=0
+    )
+    melting_temperature: float = rupta.key("where T is 1", unit="K (absolute)", above=0)
     heat_capacity: float = rupta.key("the specific heat", unit="J/(kg K)", above=0)
     heat_fraction: float = rupta.key(
         "of the plastic work, which heats the point", 0.9, at_least=0, at_most=1
@@ -56,20 +58,25 @@ class JohnsonCook(Plastic):
         return {
             "hardening": np.array([self.yield_stress, self.hardening, self.hardening_exponent]),
             "quickening": np.array([self.rate_sensitivity, self.reference_rate]),
+            "room": self.room_temperature,
             "to_melt": self.melting_temperature - self.room_temperature,
             "thermal_exponent": self.thermal_exponent,
             "warming": self.heat_fraction / self.heat_capacity,
         }
 
+    def stand_ins(self) -> dict[str, float]:
+        return {"temperature_less_heating": self.room_temperature}
+
     @staticmethod
     def update(
         F: Any, time_step: float, shear: float, density: float,
         plastic_metric: Any, plastic_strain: float, plastic_work: float, flow_stress: float,
-        plastic_rate: float, heating: float,
+        plastic_rate: float, heating: float, temperature_less_heating: float, room: float,
         hardening: Any, quickening: Any, to_melt: float, thermal_exponent: float, warming: float,
     ) -> tuple[Any, float, float, float, float, float]:  # fmt: skip
         trial, relief = trial_state(F, plastic_metric, shear)
-        cold = max(_MOLTEN, 1 - (heating / to_melt) ** thermal_exponent)
+        warmth = max(0.0, heating + (temperature_less_heating - room))
+        cold = max(_MOLTEN, 1 - (warmth / to_melt) ** thermal_exponent)
         # In no time there is no rate, so the last one holds.
         rate = plastic_rate if time_step <= 0 else 0.0
         flow = cold * _flow(plastic_strain, rate, hardening, quickening)[0]

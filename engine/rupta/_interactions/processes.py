@@ -1,0 +1,72 @@
+"""Runs the plugins' processes, and keeps their variables."""
+
+from collections.abc import Callable
+
+from rupta._arrays import Array
+from rupta._case.case import Case, process_tables
+from rupta._contracts.body import System
+from rupta._contracts.process import FREE_STRAIN, Process
+from rupta._errors import InputError, located, unknown
+from rupta._interactions.felt import Felt
+from rupta._state.state import State
+
+
+class Processes:
+    """`values` has the variables by table, as of the stage's `time`. It is false if it has none."""
+
+    def __init__(self, case: Case, state: State, felt: Felt, started: bool) -> None:
+        self.felt, self.time, self._tables = felt, state.time, process_tables(case)
+        self.values: dict[str, dict[str, Array]] = {}
+        self._running: dict[str, Process] = {}
+        for key, table in self._tables.items():
+            with located(key):
+                self.values[key] = kept = state.variables.declare(
+                    f"of-{key}", table.variables(case)
+                )
+                for name, first in () if started else table.start(state.body).items():
+                    if name not in kept:
+                        raise InputError(f"`start` returned the {unknown('variable', name, kept)}")
+                    kept[name][...] = first
+        if felt.values and not started:  # a free strain is a load, and waits like any other
+            felt.set({name: x for name, x in self.to_feel().items() if name != FREE_STRAIN})
+
+    def __bool__(self) -> bool:
+        return bool(self._tables)
+
+    def begin(self, system: System) -> None:
+        """Once there is a system to ask."""
+        made = {key: table.process(system) for key, table in self._tables.items()}
+        self._running = {key: process for key, process in made.items() if process}
+
+    def advance(self, until: float) -> None:
+        for key, process in self._running.items():
+            process.advance(self.values[key], self.time, until)
+        self.time = until
+
+    def variable(self, name: str) -> Array:
+        """The free strains of several tables add up. Any other name has one table."""
+        found = [kept[name] for kept in self.values.values() if name in kept]
+        if not found:
+            known = {one for kept in self.values.values() for one in kept}
+            raise InputError(unknown("variable of a table", name, known))
+        return sum(found[1:], found[0].copy())
+
+    def to_feel(self) -> dict[str, Array]:
+        """The present values of the variables that the laws read."""
+        return {name: self.variable(name) for name in self.felt.values}
+
+    def remarks(self) -> list[str]:
+        return [remark for process in self._running.values() for remark in process.remarks()]
+
+    def remember(self) -> Callable[[], None]:
+        """A function that undoes all advances and hand-overs from now to its call."""
+        arrays = [values for kept in self.values.values() for values in kept.values()]
+        copies, felt, time = [values.copy() for values in arrays], self.felt.copy(), self.time
+
+        def undo() -> None:
+            for values, copy in zip(arrays, copies, strict=True):
+                values[...] = copy
+            self.felt.set(felt)
+            self.time = time
+
+        return undo
