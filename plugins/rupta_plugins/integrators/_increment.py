@@ -12,7 +12,7 @@ from rupta_plugins.integrators._descent import Descent
 #: The tolerance for states that only serve as the start of the next search.
 ROUGH = 0.1
 #: Between two breaks, the imbalance that the first has left must fall to this share.
-_BETWEEN_BREAKS = 0.1
+_BETWEEN_BREAKS = 0.3
 #: After so many iterations the preconditioner is made anew.
 _RENEWAL = 60
 #: It is too soft if its moves must be cut to this fraction.
