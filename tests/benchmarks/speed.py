@@ -121,6 +121,12 @@ def stress_laws():
     row("peak memory of `mises` beyond `micro-elastic`", f"{more:.0f} bytes a point", "1 M points")
 
 
+def heat():
+    plain, *runs = best(ours("block"), ours("conducting"), ours("expanding"))
+    for label, run in zip(("conduction", "conduction and expansion"), runs, strict=True):
+        compare(f"step with {label} over one without", run, plain, digits=2)
+
+
 def asynchrony():
     one, two = best(ours("impact-avv"), ours("impact-avv", 2))
     compare("stepping on 1 thread over 2, Kalthoff-Winkler", one, two, "loop_seconds", 2)
@@ -250,6 +256,7 @@ SECTIONS = {
         against_lammps,
         laws,
         stress_laws,
+        heat,
         asynchrony,
         adaptivity,
         scale,

@@ -132,6 +132,15 @@ def nested(integrator):
     )
 
 
+def quenched(**heat):
+    """The block, cooled on all sides."""
+    case, fluid = block(), {"type": "convection", "coefficient": 5e4, "ambient": 300}
+    heat |= {"conductivity": 45, "capacity": 470}
+    materials = {name: attrs.evolve(one, heat=heat) for name, one in case.materials.items()}
+    loads = case.loads | {"fluid": fluid}
+    return attrs.evolve(case, materials=materials, loads=loads, heat={"initial": 600})
+
+
 def impact(integrator, **changes):
     return rupta.load_case("kalthoff-winkler", {"integrator.type": integrator, **changes})
 
@@ -161,6 +170,8 @@ def cantilever(integrator):
 
 CASES = {
     "ball": ball,
+    "conducting": quenched,
+    "expanding": lambda: quenched(expansion=12e-6),
     "ball-fine": lambda: ball(1.5),
     "cantilever-static": lambda: cantilever({"type": "static", "end": 1, "increments": 1}),
     "cantilever-explicit": lambda: cantilever({"type": "vv", "step": STEP, "end": 1000 * STEP}),

@@ -28,6 +28,8 @@ from rupta._keys.units import COMMON, scale_by_pint
         ("1 cycle/s", "1/s", "2π"),
         ("1 kHz", "rad/s", "2π"),
         ("20 degC", "K", "in K"),
+        ("20 C", "K (absolute)", "use degC"),
+        ("20 delta_degC", "K (absolute)", "one of differences"),
     ],
 )
 def test_ambiguous_units_are_refused_with_a_spelling_that_is_not(text, unit, advice):
@@ -43,6 +45,14 @@ POUND, GRAVITY = 0.45359237, 9.80665
     [
         ("7.85e-9 tonne/mm^3", "kg/m^3", 7850),
         ("7.85e-9 t/mm3", "kg/m^3", 7850),
+        ("300 degC", "K (absolute)", 573.15),
+        ("-40°C", "K (absolute)", 233.15),
+        ("-40 °F", "K (absolute)", 233.15),
+        ("20 ℃", "K (difference)", 20),
+        ("18 degF", "K (difference)", 10),
+        ("7.5e-6 1/degC", "1/K", 7.5e-6),
+        ("5e-6 /°F", "1/K", 9e-6),
+        ("31 W/(m °C)", "W/(m K)", 31),
         ("1 metric_ton", "kg", 1000),
         ("1 short_ton", "kg", 2000 * POUND),
         ("1 long_ton", "kg", 2240 * POUND),

@@ -82,7 +82,9 @@ def test_no_built_in_is_left_out():
         (hook, name)
         for hook in CHECKS
         for name, origin in origins[hook].items()
+        # The kit checks what a load does to the motion, and a process's load does nothing to it.
         if origin.startswith("rupta_plugins.")
+        and not issubclass(CLASSES[hook][name], rupta.ProcessLoad)
     }
     assert built_in == {example[:2] for example in EXAMPLES}, "add a row to EXAMPLES"
 

@@ -1,4 +1,4 @@
-"""The edge cracks of the quenched plate. Run this file for the table and the picture in the manual."""
+"""The edge cracks of the quenched plate. Run this file for the manual's table and picture."""
 
 import sys
 from pathlib import Path
@@ -22,7 +22,7 @@ def quench(coefficient, spacing, **changes):
 
 
 def cracks(damage, spacing):
-    """For both long edges, the places and depths in mm of the cracks that pass the first horizon."""
+    """For both long edges, the places and depths in mm of the cracks deeper than a horizon."""
     edges = []
     for half in (damage[: len(damage) // 2], damage[: len(damage) // 2 - 1 : -1]):
         found = ndimage.find_objects(ndimage.label(half[3:] > 0.25, np.ones((3, 3)))[0])
@@ -36,15 +36,15 @@ def figures(damage, spacing):
     edges = cracks(damage, spacing)
     gaps = np.concatenate([np.diff(place) for place, _ in edges])
     depths = np.concatenate([depth for _, depth in edges])
-    changes = [np.sign(np.diff(depth)) for _, depth in edges]
+    short = [depth < depths.max() * 2 / 3 for _, depth in edges]
     return {
         "cracks": len(depths),
         "spacing": gaps.mean(),
         "its scatter": gaps.std() / gaps.mean(),
         "shortest": depths.min(),
         "longest": depths.max(),
-        # Of the cracks between two others: those that are longer than both, or shorter.
-        "in turn": np.concatenate([one[1:] * one[:-1] < 0 for one in changes]).mean(),
+        "short": int((depths < depths.max() * 2 / 3).sum()),
+        "short pairs": sum(int((one[1:] & one[:-1]).sum()) for one in short),
         "worst damage": damage.max(),
     }
 
