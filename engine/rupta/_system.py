@@ -13,11 +13,13 @@ from rupta._case.case import Case, load_names, origin_of
 from rupta._case.stages import Staged, stages_of
 from rupta._contracts.body import Body
 from rupta._contracts.integrator import Group
+from rupta._contracts.process import ProcessLoad
 from rupta._contracts.stress_law import StressLaw
 from rupta._domain.assembly import assemble
 from rupta._domain.domain import Domain
 from rupta._errors import InputError, located, unknown
 from rupta._interactions.breaks import Breaks
+from rupta._kernel.modes import ENERGIES
 from rupta._refinement.operation import Refinement
 from rupta._stepping import report
 from rupta._stepping.build import Snapshot, build
@@ -196,14 +198,18 @@ class System:
 
     def virial(self) -> Array:
         """For each point, Σ force ⊗ present vector over the bonds that it owns, in N m."""
-        rows, columns = np.triu_indices(dimension := self.body.model.dimension)
-        triangle = np.zeros((len(self.body.owned), len(rows)))
         with self._simulation.looking():
-            for bonds in self._simulation.bonds.values():
-                bonds.add_virials(triangle)
-        entry = np.empty((dimension, dimension), int)
-        entry[rows, columns] = entry[columns, rows] = range(len(rows))
-        return triangle.take(entry, axis=1)
+            return report.virials(self._simulation)
+
+    def stress(self) -> Array:
+        """The virial per reference volume, as a 3-D tensor whatever the model."""
+        with self._simulation.looking():
+            return report.stresses(self._simulation)
+
+    def strain_energy(self) -> Array:
+        """What the bonds that each point owns hold, in J."""
+        with self._simulation.looking():
+            return report.of_points(self._simulation, ENERGIES)
 
     def history(self, name: str) -> Array:
         """A variable of the stress laws for each point, and zero where the law has no such one."""
@@ -263,6 +269,8 @@ class System:
         if load is not None and load not in self._load_names:
             raise InputError(unknown("load", load, self._load_names))
         for name, one in (*loads.ended, *loads.applied.items()):
+            if name == load and isinstance(one.load, ProcessLoad):
+                raise InputError(f"the load '{load}' exerts no force", "load")
             if one.prescribes if load is None else name == load:
                 impulse[one.points] += one.impulse
         return impulse

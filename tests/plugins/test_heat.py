@@ -125,6 +125,28 @@ def test_held_points_have_their_temperature_and_a_source_bends_the_line_between(
     np.testing.assert_array_equal(found[[0, -1]], expected[[0, -1]])
 
 
+@pytest.mark.parametrize(
+    ("value", "heat"),
+    [
+        ([[0, 0], [31, 0], [31.1, 5e6], [31.2, 0]], 5e5),
+        ("= 5e8 * (t > 31.37) * (t < 31.371)", 5e5),
+        ("= 1e8 * exp(-((t - 431.4) / 1e-3)**2)", 1e5 * np.pi**0.5),
+        ("= 1e6 * (t % 75 > 74.9)", 8e5),
+        ("= 1e3 * (1 - cos(2 * pi * t / 15))", 6e5),
+    ],
+    ids=str,
+)
+def test_no_pulse_is_lost_within_a_long_increment(value, heat):
+    loads = {"pulse": {"type": "heat-flux", "on": "left", "value": value}}
+    _, found = after(heated(1, BAR, loads=loads, integrator=static(600, 10)))
+    assert found.mean() - 300 == pytest.approx(heat / 0.02 / PER_VOLUME, rel=0.01)
+
+
+def test_celsius_without_its_unit_is_warned_of():
+    with pytest.warns(rupta.CaseWarning, match="loads.a.ambient: it is 20 K, or -253.15 °C"):
+        after(heated(1, BAR, loads={"a": {"type": "convection", "coefficient": 1, "ambient": 20}}))
+
+
 def test_a_flux_brings_its_power_times_the_area_of_its_face():
     pulse = {"type": "heat-flux", "on": "left", "value": [[0, 0], [1, "2 MW/m^2"], [2, 0]]}
     tables = {"loads": {"pulse": pulse}, "probes": {"all": "temperature"}}

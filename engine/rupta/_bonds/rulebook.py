@@ -38,10 +38,10 @@ class Rulebook:
         self.felt = [
             one for name, one in variables_for_laws(case).items() if name in read | {FREE_STRAIN}
         ]
-        #: For each material, its bonds' free stretch per free strain.
+        #: For each material, its bonds' free stretch per free strain. It is more in plane strain.
         self.lateral = np.ones(len(names))
         if FREE_STRETCH in read and case.model.kind == "plane-strain":
-            self.lateral += [_poissons_ratio(*one) for one in case.materials.items()]
+            self.lateral += [poissons_ratio(*one) for one in case.materials.items()]
         self.corrections: list[Correction | None] = []  # of each material
         for name, material in case.materials.items():
             with located(f"materials.{name}.law"):
@@ -64,14 +64,14 @@ class Rulebook:
         return of_points or any(name in kernel.of_law for kernel in self.kernels)
 
 
-def _poissons_ratio(name: str, material: Material) -> float:
-    """What cannot swell across the plane swells so much more within it."""
+def poissons_ratio(name: str, material: Material) -> float:
+    """In plane strain."""
     if isinstance(law := material.law, StressLaw):
         bulk, shear = law.moduli()
         return (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)
     if law.share and (ratio := getattr(law, "poissons_ratio", None)) is not None:
         return float(ratio)
     if law.share:
-        cause = "it has no `poissons_ratio`, so in plane strain it expands as if that were 1/4"
+        cause = "it has no `poissons_ratio`, so across the plane it counts as if that were 1/4"
         warn(cause, f"materials.{name}.law")
     return 1 / 4

@@ -62,6 +62,7 @@ def check_references(case: Case, sets: Collection[str] | None) -> None:
         "material": case.materials,
         "part": case.parts,
         "load": load_names(case),
+        "crack": set(case.cracks).union(*(stage.cracks for stage in case.stages.values())),
         "set": sets,
     }
     raise_all(_false_claims(reader, names, case.model.dimension))
@@ -87,14 +88,12 @@ def _names_in(data: dict[str, Any], registry: Registry) -> tuple[dict[str, Any],
 
     parts, stages = table(data, "parts"), table(data, "stages")
     classes = [registry.classes["parts"].get(str(table(parts, name).get("type"))) for name in parts]
+    with_stages = [data, *(table(stages, name) for name in stages)]
     sets_known = not any(getattr(part, "brings_sets", True) for part in classes)
     names = {
         "material": table(data, "materials"),
-        "load": [
-            name
-            for one in (data, *(table(stages, k) for k in stages))
-            for name in table(one, "loads")
-        ],
+        "load": [name for one in with_stages for name in table(one, "loads")],
+        "crack": [name for one in with_stages for name in table(one, "cracks")],
         "part": parts,
         "set": [*table(data, "sets"), *parts] if sets_known else None,
     }

@@ -111,8 +111,12 @@ class Batch:
         else:
             self._run(self.kernel.virials, buffer, modes.FROZEN)
 
+    def add_of_points(self, buffer: Array, what: int, values: Array) -> None:
+        """A stress law's `ENERGIES`, or its virials `ACROSS`, to a row for each point."""
+        self._run(self.kernel.forces, buffer, modes.STRESSES, records=what, details=values)
+
     def record(self, buffer: Array, k: int, what: int) -> Array:
-        """The `TENSIONS` or `SLOPES` in tile k, as (slots or twins, slot, direction, lane)."""
+        """Of the bonds in tile k, as (slots or twins, slot, direction, lane)."""
         details = np.zeros((2, len(self.tiles[k].slots[0].intact), 2, WIDTH))
         mode = modes.SPRINGS if self.points and what == modes.SLOPES else modes.INSPECT
         self._run(self.kernel.forces, buffer, mode, only=k, records=what, details=details)

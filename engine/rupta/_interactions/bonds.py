@@ -206,6 +206,21 @@ class BondForces(Interaction):
             batch.sum_virials(unused if batch.points else buffer, virials)
         self._own.add_to(virials, buffer)
 
+    def add_of_points(self, what: int, values: Array) -> None:
+        """The `ENERGIES` of the bonds that each point owns, or a stress law's virials `ACROSS`."""
+        self.refresh()
+        for batch in self.batches:
+            if batch.points:
+                batch.add_of_points(self._buffer, what, values)
+            elif what == modes.ENERGIES:
+                for k, tile in enumerate(batch.tiles):
+                    energies = batch.record(self._buffer, k, what)
+                    for slots, its in zip(tile.slots, energies, strict=True):
+                        place, *ends, _ = unpack(tile, slots, slots.present)
+                        owners = ends[::-1] if slots is tile.slots[1] else ends
+                        for direction, points in enumerate(owners):
+                            np.add.at(values, points, its[:, direction].take(place))
+
     def links(self) -> Iterator[Links]:
         """The bonds with their springs, which are zero where broken. It leaves the forces stale."""
         self._version = -1

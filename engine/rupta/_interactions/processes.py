@@ -18,15 +18,16 @@ class Processes:
         self.felt, self.time, self._tables = felt, state.time, process_tables(case)
         self.values: dict[str, dict[str, Array]] = {}
         self._running: dict[str, Process] = {}
+        self.later_remarks: list[str] = []  #: of the stages to come
         for key, table in self._tables.items():
             with located(key):
                 self.values[key] = kept = state.variables.declare(
                     f"of-{key}", table.variables(case)
                 )
-                for name, first in () if started else table.start(state.body).items():
-                    if name not in kept:
-                        raise InputError(f"`start` returned the {unknown('variable', name, kept)}")
-                    kept[name][...] = first
+            for name, first in () if started else table.start(state.body).items():
+                if name not in kept:
+                    raise InputError(f"`start` returned the {unknown('variable', name, kept)}", key)
+                kept[name][...] = first
         if felt.values and not started:  # a free strain is a load, and waits like any other
             felt.set({name: x for name, x in self.to_feel().items() if name != FREE_STRAIN})
 
@@ -56,7 +57,8 @@ class Processes:
         return {name: self.variable(name) for name in self.felt.values}
 
     def remarks(self) -> list[str]:
-        return [remark for process in self._running.values() for remark in process.remarks()]
+        now = [remark for process in self._running.values() for remark in process.remarks()]
+        return [*dict.fromkeys(now + self.later_remarks)]
 
     def remember(self) -> Callable[[], None]:
         """A function that undoes all advances and hand-overs from now to its call."""

@@ -34,6 +34,7 @@ from rupta._kernel.blanks import (
     STATE_BASED,
     SUMMING,
     VIRIAL,
+    energy,
     force,
     law_breaks,
     share,
@@ -81,7 +82,7 @@ from rupta._kernel.layout import (
     LONGEST_BLOCK,
     WEIGHT,
 )
-from rupta._kernel.modes import COMMIT, INSPECT, MARKED, SLACK, SLOPES, TRIAL
+from rupta._kernel.modes import COMMIT, ENERGIES, INSPECT, MARKED, SLACK, SLOPES, TRIAL
 from rupta._kernel.views import PointsView, SlotsView, Task, TileView
 
 # What the desk holds of a slot: |y|² − L² and |y|, which a fan turns into the stretch and 1/|y|; L;
@@ -271,6 +272,9 @@ def _evaluate(
             if SCATTERS_LAW:
                 slope = slope / scatter_in(constants)
             forth, back = weight * slope, back_weight * slope
+        if task.records == ENERGIES:
+            forth = keep(intact, ends[0] * energy(near_total, *bond))
+            back = keep(intact, ends[2] * energy(far_total, *bond))
         if task.records:
             first = 2 * (side * slots.size + slot) * WIDTH
             store(task.details, first, 0, forth)

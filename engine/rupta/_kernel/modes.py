@@ -16,8 +16,10 @@ FAILING = 0
 SLACK = 1  # of those that fail, only the ones that carry no force; the others are `SPARED`
 MARKED = 2  # whether they fail or not
 
-#: What a sweep may record of each bond: its tension in N, or its spring in N/m.
-TENSIONS, SLOPES = 1, 2
+#: What a sweep may record of each bond: its tension in N, its spring in N/m, or its energy.
+TENSIONS, SLOPES, ENERGIES = 1, 2, 3
+#: In place of its virial, a stress law's point may report `ENERGIES`, or its virial along z.
+ACROSS = 4
 
 #: A tile's tallies. `DISSIPATED` is what the history shows, and `SPENT` what it no longer does.
 RELEASED, STRAIN_ENERGY, DISSIPATED, BROKEN, SPENT, SPARED = range(6)

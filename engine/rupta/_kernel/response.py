@@ -118,6 +118,7 @@ def respond(
     if mode == STRESSES:
         virial = P @ F.T * (volume * weakened)
         memory.put_symmetric(bench, (virial + virial.T) * 0.5)
+        bench[PULL * WIDTH] = virial[2, 2]
     elif mode == STIFFENING:
         of_misfits = stiffness * (1 + 2 * norm(E) + 6 * math.sqrt(square))
         of_law = DIMENSION * weakened * _tangent(F, P, history, constants, shared)

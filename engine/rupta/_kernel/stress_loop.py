@@ -10,11 +10,12 @@ from typing import Any
 
 from rupta._kernel.access import address
 from rupta._kernel.blanks import CAN_BREAK, SQUARES
-from rupta._kernel.family import FLAT, LOST, STORED, STRAINING
+from rupta._kernel.family import FLAT, LOST, PULL, STORED, STRAINING
 from rupta._kernel.lanes import WIDTH, above
 from rupta._kernel.layout import MARGIN
 from rupta._kernel.modes import (
     COMMIT,
+    ENERGIES,
     INSPECT,
     MARKED,
     SLACK,
@@ -51,14 +52,16 @@ def sweep_blocks(
                 break
             break_marked(place, points, owners, local, bench, task)
             judges = False
-        respond(place, points, owners, bench, task, mode, mode == INSPECT)
+        respond(
+            place, points, owners, bench, task, mode, mode == INSPECT or task.records == ENERGIES
+        )
         if mode == COMMIT:
             tile.tally[SPENT] += total(bench, LOST, owners)
             give_up(place, points, owners & above(on(bench, FLAT), 0.0))
         elif mode == INSPECT:
             tile.tally[STRAIN_ENERGY] += total(bench, STORED, owners)
         if mode == STRESSES:
-            _report(place, points, owners, bench, task.details)
+            _report(place, points, owners, bench, task)
         elif mode != STIFFENING:
             add_forces(place, local, bench, task, output)
 
@@ -76,11 +79,14 @@ def _any_break(
     return task.mode == COMMIT and task.breaks != SLACK
 
 
-def _report(place: Any, points: PointsView, owners: int, bench: Any, virials: Any) -> None:
+def _report(place: Any, points: PointsView, owners: int, bench: Any, task: Task) -> None:
     """To a row for each point of the body."""
     tile, _, block = place
+    what, count = STRAINING, SQUARES
+    if task.records:
+        what, count = STORED if task.records == ENERGIES else PULL, 1
     for lane in range(WIDTH):
         if owners >> lane & 1:
-            first = tile.points[tile.owner[block] + lane - MARGIN] * SQUARES
-            for k in range(SQUARES):
-                virials[first + k] += bench[(STRAINING + k) * WIDTH + lane]
+            first = tile.points[tile.owner[block] + lane - MARGIN] * count
+            for k in range(count):
+                task.details[first + k] += bench[(what + k) * WIDTH + lane]

@@ -92,7 +92,7 @@ def key(
     above: float | None = None,
     at_least: float | None = None,
     at_most: float | None = None,
-    refers: Literal["set", "material", "part", "load"] | None = None,
+    refers: Literal["set", "material", "part", "load", "crack"] | None = None,
     per_axis: bool = False,
 ) -> Any:
     """Declare a key of the case file as an attrs field; its annotation says what it takes.

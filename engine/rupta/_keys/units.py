@@ -82,7 +82,8 @@ def scale_by_pint(written: str, wanted: str) -> tuple[float, float]:
     given = re.sub(r"(?:°|\bdeg(?:rees?)?) ?([CF])\b", r"deg\1", given)
     given = re.sub(r"(?<=[^\W\d])(-?[0-9])", r"^\1", given)  # kg/m3
     if not _UNIT.fullmatch(given):
-        raise InputError(f"cannot read {written!r} as a unit")
+        like = f", which is written like {unit}" if "(" in unit else ""
+        raise InputError(f"cannot read {written!r} as a unit{like}")
     _refuse_ambiguous(given, unit)
     if wanted == ABSOLUTE and re.search("delta_|Δ", given):
         raise InputError(f"the unit {written!r} is one of differences, and this is a temperature")

@@ -119,6 +119,8 @@ class _Sampler:
             self._store.declare(path, {"time": self._most}, last.shape, units.get(name, "1"))
             values = np.array([sample.get(name, absent) for sample in self._unwritten])
             self._store.write_series(path, self._written, values)
+        if self._written:  # a quantity that has come since must be there for a resume
+            self._store.publish_new_arrays()
         self._written += len(self._unwritten)
         self._unwritten = []
         return self._written

@@ -1,10 +1,48 @@
-"""What a system tells of itself as a whole."""
+"""What a system tells of itself."""
 
 from typing import Any
 
 import numpy as np
 
+from rupta._arrays import Array
+from rupta._bonds.rulebook import poissons_ratio
+from rupta._contracts.process import FREE_STRAIN
+from rupta._contracts.stress_law import StressLaw
+from rupta._kernel.modes import ACROSS
 from rupta._stepping.simulation import Simulation
+
+
+def virials(simulation: Simulation) -> Array:
+    rows, columns = np.triu_indices(dimension := simulation.body.model.dimension)
+    triangle = np.zeros((len(simulation.body.owned), len(rows)))
+    for bonds in simulation.bonds.values():
+        bonds.add_virials(triangle)
+    entry = np.empty((dimension, dimension), int)
+    entry[rows, columns] = entry[columns, rows] = range(len(rows))
+    return triangle.take(entry, axis=1)
+
+
+def of_points(simulation: Simulation, what: int) -> Array:
+    values = np.zeros(len(simulation.body.owned))
+    for bonds in simulation.bonds.values():
+        bonds.add_of_points(what, values)
+    return values
+
+
+def stresses(simulation: Simulation) -> Array:
+    body, missing = simulation.body, (0, 3 - simulation.body.model.dimension)
+    stress = np.pad(virials(simulation) / body.volume[:, None, None], ((0, 0), missing, missing))
+    if body.model.kind != "plane-strain":
+        return stress
+    across = of_points(simulation, ACROSS) / body.volume
+    free = simulation.processes.felt.values.get(FREE_STRAIN, 0.0)
+    for k, (name, material) in enumerate(simulation.case.materials.items()):
+        if not isinstance(material.law, StressLaw):  # no bond runs across, so Hooke's law tells
+            elastic = poissons_ratio(name, material) * (stress[:, 0, 0] + stress[:, 1, 1])
+            elastic -= getattr(material.law, "youngs_modulus", body.modulus) * free
+            across = np.where(body.material == k, elastic, across)
+    stress[:, 2, 2] = across
+    return stress
 
 
 def totals(simulation: Simulation) -> dict[str, Any]:

@@ -47,9 +47,9 @@ def _review_processes(simulation: Simulation, stage: Staged) -> None:
     system = simulation.system
     system.case = stage.case
     try:
-        with on_trial():
-            for table in process_tables(stage.case).values():
-                table.process(system)
+        for table in process_tables(stage.case).values():
+            if process := table.process(system):
+                simulation.processes.later_remarks += process.remarks()
     finally:
         system.case = simulation.case
 

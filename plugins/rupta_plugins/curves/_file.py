@@ -18,12 +18,15 @@ class FileCurve(rupta.Curve):
     unit: str = rupta.key("unit of the values; else their heading's, or SI", "")
     #: For `--resume`: the headings whose unit the first release dropped.
     _once_dropped: set[str] = attrs.field(factory=set, init=False, eq=False, repr=False)
+    #: Those of its rows, once they are read.
+    _times: list[float] = attrs.field(factory=list, init=False, eq=False, repr=False)
 
     def function(self, unit: str) -> Callable[[float], float]:
         try:
             times, values = self._read(unit)
         except rupta.InputError as error:
             raise rupta.InputError(str(error), "file") from None
+        self._times[:] = times.tolist()
         return lambda time: float(np.interp(time, times, values))
 
     def _read(self, unit: str) -> tuple[rupta.Array, rupta.Array]:

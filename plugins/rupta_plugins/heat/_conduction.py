@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
 
+import attrs
 import numpy as np
 
 import rupta
@@ -13,6 +15,10 @@ from rupta_plugins.heat._exposure import Exposure
 from rupta_plugins.heat._links import Links
 from rupta_plugins.heat._loads import HeatLoad, HeatSource, Temperature, kelvin
 from rupta_plugins.heat._super_steps import diffuse
+from rupta_plugins.heat._turns import some_places, turns
+
+#: A load's formula is scanned so often in each stable step, but within these bounds in all.
+_PER_STEP, _SAMPLES = 1000, (32, 2**15)
 
 
 class Conduction(rupta.Process):
@@ -27,6 +33,11 @@ class Conduction(rupta.Process):
             if _supplies.holds_points(load, case.sets):
                 self._hold(name, self._members(load))
         self._expansion = self._of_materials("expansion", body.owned)
+        self._remarks += [
+            f"materials.{name}.heat: it has no `expansion`, so heat causes no stress in it"
+            for name, one in case.materials.items()
+            if hasattr(one, "heat") and not one.heat.expansion
+        ]
         self._heating = np.array([*map(_heats_itself, *zip(*case.materials.items(), strict=True))])
         self._links: Links | None = None
         if system.sum(bool(self._free.any())):
@@ -74,6 +85,13 @@ class Conduction(rupta.Process):
                 self._supplies[name] = supply = self._supply(f"loads.{name}", load, conductivity)
                 supply.inflow(np.zeros(len(supply.points)), 0.0)  # so that it refuses bad keys now
                 np.add.at(total, supply.points, supply.conductance)
+        points = self._held | {name: supply.points for name, supply in self._supplies.items()}
+        self._varying = [
+            (name, value, some_places(system, points[name]))
+            for name, load in self._loads.items()
+            for value in attrs.astuple(load, recurse=False)
+            if isinstance(value, rupta.Formula) and not value.steady
+        ]
         fastest = max(system.gather((total * self._per_capacity).max(initial=0)))
         self._stable = 1 / fastest if fastest else np.inf
         self._remarks.append(f"heat: conduction is stable in plain steps of {self._stable:.3g} s")
@@ -109,14 +127,26 @@ class Conduction(rupta.Process):
             temperature[:] = values["temperature_less_heating"] + heating
         if self._links and end > start:
             self._links.follow_breaks()
-            temperature[:] = diffuse(system, self._rate, temperature, start, end, self._stable)
+            for piece in pairwise([start, *self._turns(start, end), end]):
+                temperature[:] = diffuse(system, self._rate, temperature, *piece, self._stable)
         self._prescribe(temperature, end)
         if (coldest := temperature.min(where=system.body.owned, initial=np.inf)) <= 0:
-            raise rupta.RunError(f"heat: the loads have cooled a point to {coldest:.4g} K")
+            time = system.time + end - system.stage_time
+            raise rupta.RunError(
+                f"by t = {time:g} s the loads have cooled a point to {coldest:.4g} K"
+            )
         values["temperature_less_heating"][:] = temperature - heating
         if "free_strain" in values:
             warming = temperature - values["stress_free_temperature"]
             np.multiply(self._expansion, warming, values["free_strain"], where=system.body.owned)
+
+    def _turns(self, start: float, end: float) -> list[float]:
+        samples = int(np.clip(_PER_STEP * (end - start) / self._stable, *_SAMPLES))
+        times = [np.zeros(0)]
+        for name, formula, place in self._varying:
+            ahead = self._ahead[name]
+            times.append(turns(formula, place, start + ahead, end + ahead, samples) - ahead)
+        return [time for time in np.unique(np.concatenate(times)).tolist() if start < time < end]
 
     def _prescribe(self, temperature: Array, time: float) -> None:
         for name, points in self._held.items():

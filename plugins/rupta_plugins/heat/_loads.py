@@ -9,6 +9,8 @@ import rupta
 from rupta import Array, Formula
 
 ABSOLUTE = "K (absolute)"
+#: In K: a temperature below this is more often one in Celsius that lacks its unit.
+_COLD = 200
 
 
 def kelvin(formula: Formula, time: float, position: Array, key: str) -> Array | float:
@@ -16,6 +18,9 @@ def kelvin(formula: Formula, time: float, position: Array, key: str) -> Array | 
     if not np.all(np.greater(values, 0)):
         cause = f"it is {np.min(values):g} K at t = {time:g} s, and must be above 0 K"
         raise rupta.InputError(f"{cause}; plain numbers and formulas are in kelvin, not in °C", key)
+    if not time and np.max(values, initial=0 if np.size(values) else np.inf) < _COLD:
+        cause = f"it is {np.max(values):g} K, or {np.max(values) - 273.15:g} °C"
+        rupta.warn(f'{cause}; if you mean Celsius, write a value such as "20 degC"', key)
     return values
 
 

@@ -31,11 +31,17 @@ def diffuse(
     """
     if end - start <= _SHORT * stable:
         return values + (end - start) * rate(values, (start + end) / 2)
-    time, step, first = start, end - start, rate(values, start)
+    margin = max(1e-9 * (end - start), 8 * math.ulp(end))
+
+    def inside(values: Array, time: float) -> Array:
+        """A load may jump at either end, and what holds beyond does not count."""
+        return rate(values, min(max(time, start + margin), end - margin))
+
+    time, step, first = start, end - start, inside(values, start)
     while time < end:
         until = end if time + 1.1 * step >= end else time + step
-        new = _step(rate, values, first, time, until - time, stable)
-        last = rate(new, until)
+        new = _step(inside, values, first, time, until - time, stable)
+        last = inside(new, until)
         excess = _excess(system, values, new, first, last, until - time)
         step = (until - time) * min(10, max(0.1, 0.8 / max(excess, 1e-9) ** (1 / 3)))
         # A load that jumps leaves an error however short the step.

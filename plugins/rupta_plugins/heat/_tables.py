@@ -50,9 +50,9 @@ class Heat(rupta.CaseTable):
         return found
 
     def start(self, body: rupta.Body) -> dict[str, ArrayLike]:
-        initial = free = kelvin(self.initial, 0.0, body.position, "initial")
+        initial = free = kelvin(self.initial, 0.0, body.position, "heat.initial")
         if self.stress_free:
-            free = kelvin(self.stress_free, 0.0, body.position, "stress_free")
+            free = kelvin(self.stress_free, 0.0, body.position, "heat.stress_free")
         return {
             "temperature": initial,
             "temperature_less_heating": initial,

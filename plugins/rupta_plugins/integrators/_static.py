@@ -67,8 +67,8 @@ class Static(rupta.Integrator):
         cause = (
             f"after {failure.iterations} iterations the residual is {failure.residual:.3g} at "
             f"best, and the tolerance {self.tolerance:g}. If nothing holds a loaded part, or it "
-            "has broken under a force, support it, prescribe its displacement, or `control` the "
-            "load; else raise `increments`, `iterations` or `tolerance`"
+            "has broken or slid under a force, support it, prescribe its displacement, or "
+            "`control` the load; else raise `increments`, `iterations` or `tolerance`"
         )
         if math.isnan(failure.residual):
             cause = (
