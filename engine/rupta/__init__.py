@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from rupta._run import run
     from rupta._statics.equilibrium import Equilibrium
     from rupta._store.result import Result, open
+    from rupta._study import Study, study
     from rupta._system import System
 
 # Names load on first use, so that `rupta --help` imports neither numpy nor numba.
@@ -64,6 +65,7 @@ _MODULES = {
     "_run": "run",
     "_statics.equilibrium": "Equilibrium",
     "_store.result": "Result open",
+    "_study": "Study study",
     "_system": "System",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -33,6 +33,7 @@ from rupta._store.checkpoint import Checkpoint
 from rupta._store.result import FORMAT_VERSION, Result
 from rupta._store.store import Store, claimed
 from rupta._system import System, changing_operations, enter_next_stage, simulation_of
+from rupta._tools import tool
 
 
 def run(
@@ -42,18 +43,22 @@ def run(
     threads: int | None = None,
     resume: bool = False,
     force: bool = False,
-    progress: Callable[[System], None] | None = None,
+    progress: Callable[[System], None] | bool | None = None,
 ) -> Result:
     """Run a case, given as an object, a file or a shipped name, into the store `output`.
 
     Without `output` the store is temporary and goes with the result. `resume` continues from the
-    store's checkpoint, and `force` replaces an old result. `progress` is called every few steps.
+    store's checkpoint, and `force` replaces an old result. `progress` is called every few steps;
+    `True` shows a bar.
     """
     case = case if isinstance(case, Case) else load_case(case)
     with claimed(output, resume, force) as (path, scratch), located(file=origin_of(case).file):
-        _Run(case, path, threads, resume).to_end(progress or (lambda system: None))
+        bar = tool("progress")(case.title) if progress is True else nullcontext(progress)
+        with bar as report:
+            _Run(case, path, threads, resume).to_end(report or (lambda system: None))
     result = Result(path)
     if scratch:
+        result._temporary = True  # noqa: SLF001
         weakref.finalize(result, shutil.rmtree, scratch, ignore_errors=True)
     return result
 

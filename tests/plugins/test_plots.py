@@ -214,12 +214,13 @@ def test_a_run_in_progress_goes_on_one_plot_with_a_finished_one(result, figure_o
     assert figure_of(early, "--show", "damage").axes[0].get_title() == "t = 4 µs"
 
 
-def test_a_probe_gives_a_force_displacement_curve(result, figure_of):
+def test_a_force_displacement_curve_reads_along_the_way_that_the_set_moves(result, figure_of):
     axes = figure_of(result.path, "--show", "probes.grip").axes[-1]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("displacement (µm)", "reaction (N)")
+    assert axes.get_xlabel() == "displacement along −y (µm)"
+    assert axes.get_ylabel() == "reaction along −y (N)"
     samples = result.probe("grip")
-    expected = [-0.5e6 * samples["time"], samples["reaction"][:, 1]]
-    np.testing.assert_allclose(axes.lines[1].get_data(), expected, atol=1e-9)
+    expected = [0.5e6 * samples["time"], -samples["reaction"][:, 1]]
+    np.testing.assert_allclose(axes.lines[-1].get_data(), expected, atol=1e-9)
 
 
 def test_levels_show_the_points_that_are_alive(figure_of):

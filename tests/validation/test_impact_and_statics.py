@@ -204,7 +204,7 @@ def test_a_crack_starts_at_the_load_of_fracture_mechanics():
     assert onset_and_peak()[0] == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.xfail(raises=AssertionError, strict=True, reason="the grid traps the tip: 13-15% high")
+@pytest.mark.xfail(raises=AssertionError, strict=True, reason="the grid traps the tip: 13% high")
 @pytest.mark.parametrize("spacing", [(), pytest.param((0.5,), marks=pytest.mark.long)], ids=str)
 def test_the_peak_load_of_a_notched_plate_is_that_of_fracture_mechanics(spacing):
     assert onset_and_peak(*spacing)[1] == pytest.approx(1, abs=0.1)

@@ -1,7 +1,7 @@
 """A case: everything that defines a run."""
 
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import attrs
 
@@ -19,6 +19,11 @@ from rupta._contracts.properties import Property
 from rupta._errors import InputError, located
 from rupta._keys.keys import OpenTable, added_tables, key
 from rupta._registry import Registry, installed
+from rupta._tools import tool
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @attrs.frozen
@@ -116,6 +121,11 @@ class Case(OpenTable):
         for name in self.probes:
             if (twin := folders.setdefault(folder_name(name, f"probes.{name}"), name)) != name:
                 raise InputError(f"it would be stored where '{twin}' is", f"probes.{name}")
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Its points, loaded sets and pre-cracks, as `rupta check --draw` has them."""
+        figure: Figure = tool("plot_case")(self, ax)
+        return figure
 
     def _check_process_loads(self) -> None:
         staged = {f"stages.{name}.loads": stage.loads for name, stage in self.stages.items()}

@@ -1,14 +1,21 @@
 """Reads a result store, finished or still being written."""
 
+import html
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rupta._arrays import Array
 from rupta._errors import InputError, unknown
+from rupta._tools import tool
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 
@@ -37,6 +44,7 @@ class Result(Mapping[str, Array]):
     case: dict[str, Any]
     summary: dict[str, Any]
     versions: dict[str, str]
+    _temporary = False  # whether the store goes when this object does
 
     def __init__(self, path: str | Path) -> None:
         import zarr
@@ -106,6 +114,68 @@ class Result(Mapping[str, Array]):
         arrays = dict(self._group["probes"][name].arrays())
         count = _finished(arrays["time"][:])
         return {quantity: np.asarray(array[:count]) for quantity, array in arrays.items()}
+
+    def fragments(self, frame: int = -1) -> dict[str, Array]:
+        """Each fragment's `mass`, `volume`, `points` and `position` at rest, by its number.
+
+        It needs the field `fragment`. With them come the mean `displacement` and `velocity`, if
+        those are stored.
+        """
+        found: dict[str, Array] = tool("fragments")(self, frame)
+        return found
+
+    def plot(
+        self,
+        show: str | None = None,
+        *,
+        time: float | str | Sequence[float | str] | None = None,
+        stage: str | None = None,
+        along: str | None = None,
+        through: Mapping[str, float | str] | None = None,
+        displaced: float | None = None,
+        against: str | None = None,
+        beside: "Sequence[Result]" = (),
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """One picture of `rupta plot`, whose flags these are. `beside` are further results.
+
+        Given `ax`, it draws the picture's main panel there.
+        """
+        flags = time, stage, along, through, displaced, against
+        figure: Figure = tool("plot_result")([self, *beside], show, *flags, ax)
+        return figure
+
+    def to_xarray(self, probe: str | None = None) -> "xarray.Dataset":
+        """The finished frames, which are read as they are needed, or else a probe's samples."""
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError("to_xarray needs xarray; run `pip install xarray`") from None
+
+        if probe is None:
+            count, group = self._frames, None
+        else:
+            count, group = len(self.probe(probe)["time"]), f"probes/{probe}"
+        data: xarray.Dataset = xarray.open_zarr(
+            self.path, group=group, chunks=None, decode_timedelta=False
+        ).isel(time=slice(count))
+        axes = (name for name in ("axis", "second_axis") if name in data.dims)
+        data = data.assign_coords({name: [*"xyz"][: data.sizes[name]] for name in axes})
+        return data.load() if self._temporary else data
+
+    def __repr__(self) -> str:
+        title, rows = tool("describe")(self)
+        width = max(map(len, rows))
+        return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in rows.items())])
+
+    def _repr_html_(self) -> str:
+        title, rows = tool("describe")(self)
+        cell = '<{0} style="text-align: left">{1}</{0}>'
+        lines = (
+            f"<tr>{cell.format('th', label)}{cell.format('td', html.escape(text))}</tr>"
+            for label, text in rows.items()
+        )
+        return f"<b>{html.escape(title)}</b><table>{''.join(lines)}</table>"
 
 
 def _finished(times: Array) -> int:

@@ -30,11 +30,16 @@ def _settings(
         key, equals, text = setting.partition("=")
         if not (equals and key.strip()):
             raise click.BadParameter(f"{setting!r} is not KEY=VALUE")
-        try:
-            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            settings[key.strip()] = text.strip()
+        settings[key.strip()] = value_of(text)
     return settings
+
+
+def value_of(text: str) -> Any:
+    """What is not TOML counts as a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
 
 
 def case_options(command: Command) -> Command:

@@ -27,6 +27,9 @@ import rupta
     "--displaced", type=float, metavar="FACTOR", help="Move points by this × their displacement."
 )
 @click.option(
+    "--against", metavar="probes.NAME.QUANTITY", help="Draw a probe over this, and not over time."
+)
+@click.option(
     "-o",
     "--output",
     type=click.Path(path_type=Path),
@@ -40,6 +43,7 @@ def plot(
     along: str | None,
     through: tuple[str, ...],
     displaced: float | None,
+    against: str | None,
     output: Path | None,
 ) -> None:
     """Draw a result, or several on one plot.
@@ -52,12 +56,17 @@ def plot(
       energy                 the energies and the residual of their balance
       momentum               linear and angular momentum
       tip                    the path and the speed of the crack tip
+      fragments              how many there are of each mass
+      material, part         the points by these, with their names
       probes, probes.NAME    histories and force-displacement curves
+      probes.NAME.reaction.y one quantity of a probe
     """
     from rupta_plugins import _plots
 
-    request = _plots.Request.parse(
-        [rupta.open(path) for path in results], time, along, through, displaced, stage
-    )
+    for text in (text for text in through if "=" not in text):
+        raise rupta.InputError(f"'{text}' is not AXIS=PLACE, as in y=5mm", "--through")
+    places = {axis.strip(): place for axis, place in (text.split("=", 1) for text in through)}
+    opened = [rupta.open(path) for path in results]
+    request = _plots.Request.parse(opened, time, stage, along, places, displaced, against)
     for path in _plots.plot(request, show, output):
         click.echo(path)

@@ -12,6 +12,7 @@ import numpy as np
 import rupta
 from rupta import Array
 from rupta_plugins._exports import files, stored
+from rupta_plugins._exports.fragments import UNITS
 
 Table = dict[str, Array]
 
@@ -19,6 +20,8 @@ Table = dict[str, Array]
 def write_csv(result: rupta.Result, path: Path) -> list[Path]:
     tables = {path: _frames(result)}
     tables |= {files.tagged(path, name): _probe(result, name) for name in result.case["probes"]}
+    if "fragment" in result and "fragments" not in result.case["probes"]:
+        tables[files.tagged(path, "fragments")] = _fragments(result)
     for file, table in tables.items():
         files.check_place(file, partial(_has_header, table))
     with ExitStack() as stack:
@@ -48,6 +51,19 @@ def _probe(result: rupta.Result, probe: str) -> Table:
     return _columns(histories | _stages(result, samples["time"]))
 
 
+def _fragments(result: rupta.Result) -> Table:
+    """A row for each fragment in each frame."""
+    frames = [result.fragments(frame) for frame in range(len(result["time"]))]
+    counts = [len(one["mass"]) for one in frames]
+    columns = {
+        "time": (np.repeat(result["time"], counts), "s"),
+        "fragment": (np.concatenate([*map(np.arange, counts)]), "1"),
+    }
+    for name in frames[0]:
+        columns[name] = np.concatenate([one[name] for one in frames]), UNITS[name]
+    return _columns(columns)
+
+
 def _stages(result: rupta.Result, time: Array) -> dict[str, tuple[Array, str]]:
     """The number of the stage at each time, and the time since it began."""
     if "stages" not in result.case:
@@ -71,6 +87,7 @@ def _has_header(table: Table, path: Path) -> bool:
     def quantities(header: Iterable[str]) -> set[str]:
         names = {re.sub(r"_[xyz]+ \[", " [", name) for name in header}
         optional = {name for name in names if name.endswith("_energy [J]")}
+        optional |= {name for name in names if re.match(r"\w+_\d+ \[", name)}  # as of a tip
         optional |= {"stage [1]", "stage_time [s]"}
         return names - (optional - {f"{name} [J]" for name in stored.USUAL_ENERGIES})
 

@@ -39,6 +39,15 @@ def stages(result: rupta.Result) -> dict[str, tuple[float, float]]:
     return dict(zip(result.case["stages"], pairwise([0.0, *ends]), strict=False))
 
 
+def only_orders(result: rupta.Result, stage: str) -> bool:
+    """Whether a stage's time only orders the loading, as far as the built-in laws tell."""
+    case = result.case
+    integrator = case.get("stages", {}).get(stage, case).get("integrator", {})
+    laws = {material["law"]["type"] for material in case["materials"].values()}
+    real = "heat" in case or laws & {"viscoelastic", "johnson-cook"}
+    return integrator.get("type") == "static" and not real
+
+
 def cracks(result: rupta.Result) -> list[dict[str, Any]]:
     """Those of the case, and those that its stages have cut."""
     cutting = (result.case["stages"][name] for name in stages(result) if name)

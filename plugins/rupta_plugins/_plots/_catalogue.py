@@ -1,24 +1,26 @@
 """Which pictures there are, which of them suit a run, and where they go."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import attrs
 import numpy as np
-from matplotlib.figure import Figure
 
 import rupta
 from rupta_plugins._exports import files, stored
 from rupta_plugins._exports.stored import AXES
-from rupta_plugins._plots import _curves, _style, _tip
+from rupta_plugins._plots import _curves, _probes, _style, _tip
 from rupta_plugins._plots._fields import FieldPlot
 from rupta_plugins._plots._main_crack import cracked
 from rupta_plugins._plots._request import Quantity, Request, refuse
+from rupta_plugins._plots._style import Figure
 
-Job = Callable[[Path], None]
-
-_HISTORIES = {"energy": _curves.energy, "momentum": _curves.momentum, "tip": _tip.tip}
+_HISTORIES = {
+    "energy": _curves.energy,
+    "momentum": _curves.momentum,
+    "tip": _tip.tip,
+    "fragments": _curves.fragments,
+}
 _SLENDER = 12  # a body so much longer than wide shows more as a profile
 _PROFILES = 4
 _MOST_ANIMATED = 150
@@ -33,18 +35,32 @@ def plot(request: Request, show: Sequence[str], output: Path | None) -> Iterator
     subjects = _subjects(request, show)
     _check_flags(request, subjects, animated)
     base = output if output and suffix else _named_after_results(request, output)
-    jobs = {}
+    jobs: dict[Path, Iterator[Figure]] = {}
     for subject in subjects:
         tag = subject
         if request.along is not None and _is_field(subject):
             tag += f"-along-{AXES[request.along]}"
         path = base if suffix and len(subjects) == 1 else files.tagged(base, tag)
         _style.check_output(path, (*_style.STILLS, ".gif"))
-        jobs[path] = _job(request, subject, animated)
-    for path, job in jobs.items():
+        jobs[path] = _figures(request, subject, animated)
+    for path, figures in jobs.items():
         with _style.styled():
-            job(path)
+            if animated:
+                _style.save_animation(figures, path)
+            else:
+                _style.save(next(figures), path)
         yield path
+
+
+def figure(request: Request, show: str | None) -> Figure:
+    """Of what `show` names, or of the first picture that suits the results."""
+    request, names = (request, [show]) if show else _defaults(request, animated=False)
+    subjects = _subjects(request, names[:1])
+    if len(subjects) > 1:
+        refuse("a figure shows one probe", subjects)
+    _check_flags(request, subjects, animated=False)
+    with _style.styled():
+        return next(_figures(request, subjects[0], animated=False))
 
 
 def _named_after_results(request: Request, folder: Path | None) -> Path:
@@ -82,7 +98,9 @@ def _defaults(request: Request, animated: bool) -> tuple[Request, list[str]]:
     notched = all(run.dimension == 2 and stored.cracks(run.result) for run in runs)
     if moving and damaged and notched and any(len(cracked(run, run.last)) for run in runs):
         show.append("tip")
-    return request, show + _probes(request)
+    if damaged and "fragment" in fields:
+        show.append("fragments")
+    return request, show + _shared_probes(request)
 
 
 def _subjects(request: Request, show: Sequence[str]) -> list[str]:
@@ -92,16 +110,16 @@ def _subjects(request: Request, show: Sequence[str]) -> list[str]:
     subjects = []
     for subject in show:
         if subject == "probes":
-            if not _probes(request):
+            if not _shared_probes(request):
                 cause = 'no probe is stored; add [probes.NAME] with on = "SET" and run again'
                 raise rupta.InputError(cause, "--show")
-            subjects += _probes(request)
+            subjects += _shared_probes(request)
         elif subject in known or subject.partition(".")[0] in (*arrays, "probes"):
             subjects.append(subject)  # a component or a probe is checked where it is read
         else:
             refuse(
                 f"{result.path} has no '{subject}' (output.fields lists the fields to store)",
-                known + _probes(request),
+                known + _shared_probes(request),
             )
     return list(dict.fromkeys(subjects))
 
@@ -111,19 +129,24 @@ def _check_flags(request: Request, subjects: Sequence[str], animated: bool) -> N
     if animated and not all(map(_is_field, subjects)):
         raise rupta.InputError("only fields can be animated; use .png, .pdf or .svg", "--output")
     for flag in request.flags:
-        if not any(map(_is_field, subjects)) and not (flag == "--along" and "tip" in subjects):
+        also = {"--along": "tip", "--time": "fragments"}.get(flag)
+        if not any(map(_is_field, subjects)) and also not in subjects:
             raise rupta.InputError("it applies to fields; add one, as in --show damage", flag)
+    if request.against and not all(one.startswith("probes.") for one in subjects):
+        cause = "it applies to probes, as in --show probes.grip.reaction.y"
+        raise rupta.InputError(cause, "--against")
     if request.along in request.through:
         raise rupta.InputError("the profile runs along this axis; name another", "--through")
     if request.through and request.along is None and request.runs[0].dimension < 3:
         raise rupta.InputError("it places a profile or a 3-D section; add --along", "--through")
 
 
-def _job(request: Request, subject: str, animated: bool) -> Job:
+def _figures(request: Request, subject: str, animated: bool) -> Iterator[Figure]:
+    """One, or the frames of an animation. They are drawn as they are asked for."""
     if subject in _HISTORIES:
-        return partial(_still, partial(_HISTORIES[subject], request))
+        return map(_HISTORIES[subject], [request])
     if subject.startswith("probes."):
-        return partial(_still, partial(_curves.probe, request, subject.removeprefix("probes.")))
+        return map(_probes.probe, [request], [subject])
     quantity = Quantity.parse("spacing" if subject == "levels" else subject, request.runs)
     axis = 0 if all(run.dimension == 1 for run in request.runs) else request.along
     if not request.times and (animated or axis is not None):
@@ -135,23 +158,19 @@ def _job(request: Request, subject: str, animated: bool) -> Job:
         else _curves.ProfilePlot(request, quantity, axis)
     )
     if not animated:
-        return partial(_still, partial(drawing.figure, request.frames()))
+        return map(drawing.figure, [request.frames()])
     if not request.times:
         cause = "no frame after t = 0 is stored in every result, so there is nothing to animate"
         raise rupta.InputError(f"{cause}; use .png, .pdf or .svg", "--output")
     moments = (attrs.evolve(request, times=[time]).frames() for time in request.times)
-    return partial(_style.save_animation, map(drawing.figure, moments))
-
-
-def _still(draw: Callable[[], Figure], path: Path) -> None:
-    _style.save(draw(), path)
+    return map(drawing.figure, moments)
 
 
 def _is_field(subject: str) -> bool:
     return subject not in _HISTORIES and not subject.startswith("probes.")
 
 
-def _probes(request: Request) -> list[str]:
+def _shared_probes(request: Request) -> list[str]:
     """The probes that all the results have."""
     tables = [run.result.case["probes"] for run in request.runs]
     return [f"probes.{name}" for name in tables[0] if all(name in table for table in tables)]

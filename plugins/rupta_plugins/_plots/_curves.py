@@ -1,4 +1,4 @@
-"""Line plots: energies, momenta, probes and profiles. Colour tells what, dashes which result."""
+"""Line plots: energies, momenta, fragments and profiles. Colour tells what, dashes which result."""
 
 import textwrap
 from collections.abc import Sequence
@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 import rupta
 from rupta import Array
 from rupta_plugins._exports import stored
 from rupta_plugins._exports.stored import AXES
-from rupta_plugins._plots._request import Quantity, Request, Run
-from rupta_plugins._plots._style import WIDTH, Unit, colours, dashes
+from rupta_plugins._plots._request import Quantity, Request, Run, clock
+from rupta_plugins._plots._style import WIDTH, Figure, Unit, colours, dashes
 
 
 class Curve(NamedTuple):
@@ -75,19 +74,22 @@ def history(
             chosen, times = curve.run.within(stage, curve.x)
             pieces.append(curve._replace(x=times, y=curve.y[chosen]))
         across = Unit.fitting("s", (piece.x for piece in pieces if len(piece.x)))
+        across = across if clock(request.runs, stage).name else Unit("", 1)
         draw_curves(axes, request, pieces, across, up)
-        axes.set_xlabel(across.label(f"time in {stage}" if stage else "time"))
+        name = "time" if across.name else "t"
+        axes.set_xlabel(across.label(f"{name} in {stage}" if stage else name))
         if axes is not row[-1] and (legend := axes.get_legend()):
             legend.remove()
     row[0].set_ylabel(up.label(quantity))
 
 
 def stacked(
-    request: Request, heights: Sequence[float], *notes: str, histories: int = 0
+    request: Request, heights: Sequence[float], *notes: str, histories: int = 0, main: int = 0
 ) -> tuple[Figure, list[list[Axes]]]:
     """Rows of the given heights in inches; notes follow the title.
 
     The first few are for `histories`, and have axes for each stage. The others have one.
+    The user's axes stand in for the `main` row.
     """
     figure = Figure(figsize=(WIDTH, sum(heights) + 0.3), layout="constrained")
     columns = len(request.stages) if histories else 1
@@ -100,6 +102,10 @@ def stacked(
     heading = textwrap.fill(", ".join(filter(None, (request.title, *notes))), 70)
     (figure.suptitle if columns > 1 else rows[0][0].set_title)(heading, fontsize=10)
     figure.align_ylabels([row[0] for row in rows])
+    if request.axes:
+        if len(rows[main]) > 1:
+            raise rupta.InputError("each stage needs axes of its own; choose a `stage`", "ax")
+        rows[main] = [request.axes]
     return figure, rows
 
 
@@ -118,7 +124,7 @@ def energy(request: Request) -> Figure:
     history(upper, request, curves, "energy", "J")
     history(lower, request, residuals, "", Unit("%", 1))
     lower[0].set_ylabel("energy residual\n(% of largest energy)")
-    for axes in upper:
+    for axes in () if request.axes else upper:
         axes.set_xlabel("")
     return figure
 
@@ -138,42 +144,19 @@ def momentum(request: Request) -> Figure:
     return figure
 
 
-def probe(request: Request, name: str) -> Figure:
-    """The history of each quantity, and the reaction over the displacement if it has both."""
-    samples = {run: _samples(run, name) for run in request.runs}
-    first = request.runs[0]
-    quantities = sorted(set.intersection(*map(set, samples.values())) - {"time"})
-    loaded = {"displacement", "reaction"} <= set(quantities)
-    if loaded:  # the impulse is only the reaction's running sum, and a free set has neither
-        loaded = any(sample["reaction"].any() for sample in samples.values())
-        left_out = ("impulse",) if loaded else ("impulse", "reaction")
-        quantities = [quantity for quantity in quantities if quantity not in left_out]
-    if not quantities:
-        raise rupta.InputError(f"the probes named '{name}' share no quantity; plot them one by one")
-    heights = [1.9] * len(quantities) + [2.6] * loaded
-    figure, rows = stacked(request, heights, f"probe {name}", histories=len(quantities))
-    for row, quantity in zip(rows, quantities, strict=False):
-        curves = [
-            Curve(run, axis, sample["time"], values)
-            for run, sample in samples.items()
-            for axis, values in stored.components(sample[quantity]).items()
-        ]
-        history(row, request, curves, quantity, first.result.unit(f"probes/{name}/{quantity}"))
-    if loaded:
-        curves = [
-            Curve(run, axis, values, stored.components(sample["reaction"])[axis])
-            for run, sample in samples.items()
-            for axis, values in stored.components(sample["displacement"]).items()
-        ]
-        chart(rows[-1][0], request, curves, ("displacement", "m"), ("reaction", "N"))
+def fragments(request: Request) -> Figure:
+    """How many are at least as heavy as each, as fragmentation is usually drawn."""
+    figure, ((axes,),) = stacked(request, [3.0])
+    curves = []
+    for run, frame in request.frames():
+        mass = run.result.fragments(frame)["mass"]
+        curves.append(Curve(run, request.caption(run, frame), mass, np.ones(len(mass)).cumsum()))
+    draw_curves(axes, request, curves, Unit("g", 1e-3), Unit("", 1))
+    for line in axes.lines[-len(curves) :]:
+        line.set(drawstyle="steps-post", marker="o", markersize=3)
+    axes.set(xscale="log", yscale="log", xlabel="mass (g)", ylabel="fragments at least this heavy")
+    axes.margins(0.05)
     return figure
-
-
-def _samples(run: Run, probe: str) -> dict[str, Array]:
-    """Those in the stages to draw."""
-    samples = run.result.probe(probe)
-    chosen = np.any([run.within(stage, samples["time"])[0] for stage in run.stages], axis=0)
-    return {name: values[chosen] for name, values in samples.items()}
 
 
 class ProfilePlot:

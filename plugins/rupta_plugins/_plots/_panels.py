@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from rupta_plugins._plots._style import WIDTH
+from rupta_plugins._plots._style import WIDTH, Figure
 from rupta_plugins._plots._views import View
 
 # The room for labels and titles around a panel, and for the colour bar.
@@ -24,9 +23,14 @@ class _Box(NamedTuple):
 
 
 class Panels:
-    """Axes for each view. Single views fill `columns`; those of a 3-D body take a row."""
+    """Axes for each view. Single views fill `columns`; those of a 3-D body take a row.
 
-    def __init__(self, groups: Sequence[Sequence[View]], columns: int, title: str) -> None:
+    Axes that are `given` stand in for the first view, and take the colour bar.
+    """
+
+    def __init__(
+        self, groups: Sequence[Sequence[View]], columns: int, title: str, given: Axes | None
+    ) -> None:
         boxes = _flat(groups, columns) if len(groups[0]) == 1 else _solid(groups)
         every = [box for group in boxes for box in group]
         self._right = max(box.left + box.width for box in every)
@@ -37,10 +41,13 @@ class Panels:
         self._origin = ((width - self._right - _BAR) / 2, 0.08 + _LINE * len(lines))
         self.figure = Figure(figsize=(width, self._origin[1] + self._bottom + _BELOW))
         self.axes = [[self._add(box) for box in group] for group in boxes]
+        self._given, self.axes[0][0] = given, given or self.axes[0][0]
         middle = (self._origin[0] + (_LEFT + self._right) / 2) / width
         self.figure.suptitle("\n".join(lines), x=middle, y=1 - 0.07 / self.figure.get_figheight())
 
     def colour_bar(self) -> Axes:
+        if self._given:
+            return self._given.inset_axes((1.04, 0, 0.04, 1))
         height = min(max(self._bottom - self._top, 1.1), 4)
         return self._add(
             _Box(self._right + 0.2, (self._top + self._bottom - height) / 2, 0.13, height)

@@ -2,24 +2,25 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 import attrs
 import numpy as np
+from matplotlib.axes import Axes
 
 import rupta
 from rupta import Array, Mask
 from rupta_plugins._exports import stored
 from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots._cells import Cells, is_grid
-from rupta_plugins._plots._style import Unit
+from rupta_plugins._plots._style import Unit, rounded
 from rupta_plugins.cracks import Polygonal
 
 
-def refuse(problem: str, known: Iterable[str]) -> NoReturn:
-    raise rupta.InputError(f"{problem}; choose from: {', '.join(known)}", "--show")
+def refuse(problem: str, known: Iterable[str], flag: str = "--show") -> NoReturn:
+    raise rupta.InputError(f"{problem}; choose from: {', '.join(known)}", flag)
 
 
 class Moment(NamedTuple):
@@ -53,7 +54,7 @@ class Run:
     @cached_property
     def centroid(self) -> Array:
         volume = self.result["volume"][self._initial]
-        return np.asarray(volume @ self.position[self._initial] / volume.sum())
+        return rounded(volume @ self.position[self._initial] / volume.sum(), self.spacing)
 
     @cached_property
     def _initial(self) -> Mask:
@@ -136,9 +137,10 @@ class Run:
 
 
 def clock(runs: Iterable[Run], stage: str) -> Unit:
-    return Unit.fitting(
-        "s", (run.within(stage, run.times)[1] for run in runs if stage in run.stages)
-    )
+    having = [run for run in runs if stage in run.stages]
+    if all(stored.only_orders(run.result, stage) for run in having):
+        return Unit("", 1)
+    return Unit.fitting("s", (run.within(stage, run.times)[1] for run in having))
 
 
 @attrs.frozen
@@ -175,25 +177,26 @@ class Request:
     along: int | None
     through: dict[int, float]
     displaced: float | None
+    against: str | None = None  #: the quantity of a probe that others are drawn over
+    axes: Axes | None = None  #: the user's own, for the main panel
 
     @classmethod
     def parse(
         cls,
         results: Sequence[rupta.Result],
-        times: Sequence[str],
+        times: Sequence[float | str],
+        stage: str | None,
         along: str | None,
-        through: Sequence[str],
+        through: Mapping[str, float | str],
         displaced: float | None,
-        stage: str | None = None,
+        against: str | None,
     ) -> "Request":
         runs = [Run(*pair, stage) for pair in zip(results, _labels(results), strict=True)]
         dimension = min(run.dimension for run in runs)
-        places = {}
-        for text in through:
-            axis, equals, place = text.partition("=")
-            if not equals:
-                raise rupta.InputError(f"'{text}' is not AXIS=PLACE, as in y=5mm", "--through")
-            places[_axis(axis.strip(), dimension, "--through")] = _number(place, "m", "--through")
+        places = {
+            _axis(axis, dimension, "--through"): _number(place, "m", "--through")
+            for axis, place in through.items()
+        }
         if displaced is not None and not math.isfinite(displaced):
             raise rupta.InputError("give a finite factor; 1 is the true shape", "--displaced")
         request = cls(
@@ -202,6 +205,7 @@ class Request:
             _axis(along, dimension, "--along") if along else None,
             places,
             displaced,
+            against,
         )
         request.frames()  # refuses a time that is not stored
         return request
@@ -284,7 +288,7 @@ def _axis(name: str, dimension: int, flag: str) -> int:
     return known.index(name)
 
 
-def _number(text: str, unit: str, flag: str) -> float:
+def _number(text: float | str, unit: str, flag: str) -> float:
     try:
         return rupta.to_number(text, unit)
     except rupta.InputError as error:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -17,10 +17,11 @@ from rupta import Array, Mask
 from rupta_plugins._plots import _style
 from rupta_plugins._plots._cells import Cells, is_grid
 from rupta_plugins._plots._panels import Panels
-from rupta_plugins._plots._style import Unit
+from rupta_plugins._plots._style import Figure, Unit
 from rupta_plugins._plots._views import PIXELS, Oblique, views_of
 
 _MOST_SPACINGS = 5
+_TINTS = ((1, 1, 1), (1.1, 1, 0.75), (0.8, 0.95, 1.1), (0.85, 1.05, 0.85), (1.1, 0.85, 0.95))
 _SET_COLOURS = [colour for colour in _style.COLOURS if colour not in ("#000000", "#e69f00")]
 
 
@@ -34,9 +35,16 @@ def draw_setup(
     system: rupta.System, path: str | Path, stages: Mapping[str, rupta.Stage] | None = None
 ) -> None:
     """Draw a system into a .png, .pdf or .svg file. Under MPI all ranks call this together."""
-    case, later = system.case, [*(stages or {}).items()][1:]
-    path, body = Path(path), system.body
-    _style.check_output(path, _style.STILLS)
+    _style.check_output(path := Path(path), _style.STILLS)
+    if figure := setup_figure(system, stages or {}, None):
+        _style.save(figure, path)
+
+
+def setup_figure(
+    system: rupta.System, stages: Mapping[str, rupta.Stage], given: Axes | None
+) -> Figure | None:
+    """The rank with the first point draws it."""
+    case, body, later = system.case, system.body, [*stages.items()][1:]
     position, spacing = _gathered(system, body.position), _gathered(system, body.spacing)
     tables: list[rupta.Case | rupta.Stage] = [case, *(table for _, table in later)]
     loads = case.loads | {
@@ -44,10 +52,11 @@ def draw_setup(
     }
     marks, living = _marks(system, loads), spacing > 0
     if not body.owned[body.number == living.argmax()].any():
-        return  # the rank with the first point draws
+        return None
     cells = Cells(position, spacing, is_grid(position[living], spacing[living]))[living]
     marks = [mark._replace(members=mark.members[living]) for mark in marks]
-    spacings = _spacings(cells.spacing)
+    materials = _gathered(system, body.material)[living]
+    spacings = _spacings(cells.spacing, dict(enumerate(case.materials)), materials)
     # Only a crack that is given by its corners can be outlined; its cut bonds show in any case.
     outlines = [
         np.array(crack.points, float)
@@ -57,16 +66,17 @@ def draw_setup(
     ]
     with _style.styled():
         draw = _on_line if body.model.dimension == 1 else _in_views
-        figure = draw(system.case.title, cells, spacings, marks, outlines)
+        figure = draw(system.case.title, cells, spacings, marks, outlines, given)
         keys: list[Artist] = [
             Patch(color=layer.colour, linewidth=0, label=layer.label) for layer in spacings + marks
         ]
         keys += [Line2D([], [], color="black", label="pre-crack")] if outlines else []
         for name, load in loads.items():
             if load.on is None:
-                keys.append(Patch(color="none", label=f"load {name} on every point"))
-        figure.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.48, 0), ncols=2)
-        _style.save(figure, path)
+                keys.append(Patch(color="none", label=f"load {name} on the whole body"))
+        place = (0.5, -0.2) if given else (0.48, 0)
+        (given or figure).legend(handles=keys, loc="upper center", bbox_to_anchor=place, ncols=2)
+    return figure
 
 
 def _gathered(system: rupta.System, column: Any) -> Array:
@@ -98,29 +108,39 @@ def _marks(system: rupta.System, applied: dict[str, rupta.Load]) -> list[_Layer]
     return marks
 
 
-def _spacings(spacing: Array) -> list[_Layer]:
-    """A grey for each spacing, or for each range of them; the finer, the darker."""
+def _spacings(spacing: Array, names: dict[int, str], material: Array) -> list[_Layer]:
+    """A grey for each spacing, or for each range of them; the finer, the darker.
+
+    If there are several materials, each has its tint.
+    """
     unit, levels, group = _style.distinct_spacings(spacing)
     if len(levels) > _MOST_SPACINGS:
         edges = np.geomspace(spacing.min(), spacing.max(), _MOST_SPACINGS + 1)
         group = np.digitize(spacing, edges[1:-1])
     layers, groups = [], np.unique(group)[::-1]
     for number, one in enumerate(groups):
-        members = group == one
-        ends = (f"{end(spacing[members]) / unit.size:.3g}" for end in (np.min, np.max))
-        sizes = " to ".join(dict.fromkeys(ends))
         grey = 0.88 - number * min(0.18, 0.45 / len(groups))
-        label = f"spacing {sizes} {unit.name}: {members.sum():,} points"
-        layers.append(_Layer(label, members, (grey, grey, grey, 1)))
+        for k in np.unique(material[group == one]).astype(int).tolist():
+            members, several = (group == one) & (material == k), np.ptp(material) > 0
+            ends = (f"{end(spacing[members]) / unit.size:.3g}" for end in (np.min, np.max))
+            sizes, name = " to ".join(dict.fromkeys(ends)), f"{names[k]}, " if several else ""
+            label = f"{name}spacing {sizes} {unit.name}: {members.sum():,} points"
+            red, green, blue = grey * np.array(_TINTS[k % len(_TINTS)])
+            layers.append(_Layer(label, members, (red, green, blue, 1)))
     return layers
 
 
 def _in_views(
-    title: str, cells: Cells, spacings: list[_Layer], marks: list[_Layer], outlines: list[Array]
+    title: str,
+    cells: Cells,
+    spacings: list[_Layer],
+    marks: list[_Layer],
+    outlines: list[Array],
+    given: Axes | None,
 ) -> Figure:
     bounds = cells.bounds()
-    views = views_of(bounds, bounds.mean(axis=0), PIXELS)
-    panels = Panels([views], 1, title)
+    views = views_of(bounds, _style.rounded(bounds.mean(axis=0), cells.spacing), PIXELS)
+    panels = Panels([views], 1, title, given)
     greys = np.empty((len(cells.spacing), 4))
     for layer in spacings:
         greys[layer.members] = layer.colour
@@ -139,11 +159,16 @@ def _in_views(
 
 
 def _on_line(
-    title: str, cells: Cells, spacings: list[_Layer], marks: list[_Layer], outlines: list[Array]
+    title: str,
+    cells: Cells,
+    spacings: list[_Layer],
+    marks: list[_Layer],
+    outlines: list[Array],
+    given: Axes | None,
 ) -> Figure:
     """The body as a bar, with a row below it for each set."""
     figure = Figure(figsize=(_style.WIDTH, 1.3 + 0.2 * len(marks)), layout="constrained")
-    axes, bounds = figure.add_subplot(), cells.bounds()
+    axes, bounds = given or figure.add_subplot(), cells.bounds()
     unit = Unit.fitting("m", [bounds])
     rows = [(0, layer) for layer in spacings] + list(enumerate(marks, 1))
     for row, (_, members, colour) in rows:

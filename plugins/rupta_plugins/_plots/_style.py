@@ -7,9 +7,9 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import matplotlib.figure
 import matplotlib.style
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from PIL import Image
 
@@ -37,8 +37,21 @@ _STYLE = {
 }
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 _SYNONYMS = {"kg m/s": "N s", "kg m^2/s": "N m s"}
-_PREFIXED = ("m", "s", "m/s", "N", "J", "Pa", "W", "N s", "N m s", "J/m^2", "J/m^3")
+_PREFIXED = ("m", "s", "m/s", "N", "J", "Pa", "W", "N s", "N m s", "J/m^2", "J/m^3", "Pa m^0.5")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "^")
+
+
+class Figure(matplotlib.figure.Figure):
+    """It keeps its look when it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        options = {"dpi": 300, "bbox_inches": "tight", **options}
+        with styled():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        return buffer.getvalue()
 
 
 class Unit(NamedTuple):
@@ -53,10 +66,13 @@ class Unit(NamedTuple):
         sizes = (np.abs(np.asarray(some, float)) for some in values)
         largest = max((size[np.isfinite(size)].max(initial=0) for size in sizes), default=0)
         power = 3 * math.floor(math.log10(largest / 2) / 3) if largest else 0
+        if unit == "s" and largest:  # 1 s, rather than 1000 ms
+            power = min(0, 3 * math.floor(math.log10(largest * (1 + 1e-9)) / 3))
         unit = "" if unit == "1" else _SYNONYMS.get(unit, unit)
-        if unit in ("", "m/s") and 0.01 <= largest < 1e5:
+        if unit in ("", "m/s", "K") and 0.01 <= largest < 1e5:
             power = 0
-        name = unit.translate(_RAISED) if "^" in unit else unit
+        name = unit.replace(" m^0.5", " √m")
+        name = name.translate(_RAISED) if "^" in name else name
         if not power or (unit in _PREFIXED and power in _PREFIXES and (unit != "s" or power < 0)):
             return cls(_PREFIXES[power] + name, 10.0**power)
         return cls(f"10{str(power).translate(_RAISED)} {name}".strip(), 10.0**power)
@@ -65,7 +81,7 @@ class Unit(NamedTuple):
         return quantity.replace("_", " ") + (f" ({self.name})" if self.name else "")
 
     def text(self, value: float) -> str:
-        return f"{round(value / self.size, 9) + 0:.5g} {self.name}".replace("-", "−")
+        return f"{round(value / self.size, 9) + 0:.5g} {self.name}".replace("-", "−").strip()
 
 
 def distinct_spacings(spacing: rupta.Array) -> tuple[Unit, rupta.Array, rupta.Indices]:
@@ -73,6 +89,11 @@ def distinct_spacings(spacing: rupta.Array) -> tuple[Unit, rupta.Array, rupta.In
     unit = Unit.fitting("m", [20 * spacing.max()])  # 0.5 mm rather than 500 µm
     levels, level = np.unique((spacing / unit.size).astype(np.float16), return_inverse=True)
     return unit, levels.astype(float), level
+
+
+def rounded(place: rupta.Array, spacing: rupta.Array) -> rupta.Array:
+    """To the power of ten below the usual spacing, so that a title has no needless digits."""
+    return np.round(place, -math.floor(math.log10(0.99 * np.median(spacing)))) + 0.0
 
 
 def styled() -> AbstractContextManager[None]:
@@ -99,13 +120,15 @@ def check_output(path: Path, suffixes: tuple[str, ...]) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     with files.whole(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=300, bbox_inches="tight")
+        figure.savefig(scratch, format=path.suffix[1:].lower())
 
 
 def save_animation(figures: Iterable[Figure], path: Path) -> None:
     def picture(figure: Figure) -> Image.Image:
         buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=130, pil_kwargs={"compress_level": 0})
+        figure.savefig(
+            buffer, format="png", dpi=130, bbox_inches=None, pil_kwargs={"compress_level": 0}
+        )
         figure.clear()
         return Image.open(buffer).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
 

@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 import rupta
@@ -14,7 +13,7 @@ from rupta_plugins._exports.stored import AXES
 from rupta_plugins._plots._curves import Curve, chart, draw_curves
 from rupta_plugins._plots._main_crack import CRACKED, main_crack
 from rupta_plugins._plots._request import Request
-from rupta_plugins._plots._style import WIDTH, Unit
+from rupta_plugins._plots._style import WIDTH, Figure, Unit
 
 
 def track(fronts: Sequence[Array], bounds: Array, along: int | None) -> tuple[Array, list[int]]:
@@ -99,6 +98,7 @@ def _figure(request: Request, paths: list[Curve], speeds: list[Curve], plane: li
     else:
         figure = Figure(figsize=(WIDTH, 3.2 + 5 * height / width), layout="constrained")
         place, pace = figure.subplots(2, height_ratios=(5 * height / width, 1.9))
+    place, beside = request.axes or place, beside and not request.axes
     figure.suptitle(textwrap.fill(request.title, 80))
     unit = Unit.fitting("m", [box])
     draw_curves(place, request, paths, unit, unit)
