@@ -7,6 +7,7 @@ import pytest
 
 import rupta
 from bodies import ENDS, MM, STATIC, STEEL, box, case, grid
+from support import mpiexec, summary_of
 from warming import simplices
 
 MODULUS, CALIBRATED = 200e9, {"correction": "calibrated"}
@@ -222,3 +223,43 @@ def test_an_anisotropic_plate_has_no_intensities():
         found = pulled([(0, -30), (50, 30)], [(-1, 0), (20, 0)], law, it={})["it"]
     assert np.isnan(found["K_I"])
     assert found["J"] > 0
+
+
+def test_a_crack_that_is_cut_at_a_known_rate_has_that_speed():
+    # Points that a load drags away one after the other break their bonds in turn.
+    drag = {"type": "displacement", "y": "= 2e-5 * sign(y) * max(0, min(1, (500 * t - x) / 0.002))"}
+    brittle = {"steel": STEEL | {"fracture": {"type": "critical-stretch", "stretch": 0.012}}}
+    tables = {"materials": brittle, "loads": {"drag": drag | {"x": 0}}, "probes": {"it": "crack"}}
+    tables |= {"integrator": {"type": "vv", "end": 8e-5}, "cracks": {"notch": cut([-1, 0], [8, 0])}}
+    crack = rupta.run(case(2, grid(box([0, -8], [50, 8])), **tables)).probe("it")
+    late = crack["time"] > 4e-5
+    assert crack["tips"][-1] == 1
+    assert crack["speed_1"][late].mean() == pytest.approx(500, rel=0.03)
+    np.testing.assert_allclose(crack["length_1"][late], 500 * crack["time"][late], atol=2 * MM)
+    np.testing.assert_allclose(crack["tip_1"][:, 0], crack["length_1"], atol=1e-9)
+
+
+MEASURED = {
+    "probes.crack": {"type": "crack", "every": "0.5 us"},
+    "output.fields": ["fragment", "energy_density"],
+}
+
+
+def test_both_branches_are_followed_also_over_a_resume_and_on_ranks(tmp_path):
+    whole = rupta.run(rupta.load_case("plate", MEASURED))
+    crack = whole.probe("crack")
+    assert crack["tips"][-1] == 2
+    np.testing.assert_allclose(crack["tip_1"][-1], crack["tip_2"][-1] * [1, -1], atol=MM)
+    assert crack["tip_1"][-1, 0] == pytest.approx(0.1, abs=MM)
+    np.testing.assert_allclose(whole.fragments()["mass"][:3].sum(), 2440 * 4e-6, rtol=0.01)
+
+    rupta.run(rupta.load_case("plate", MEASURED | {"integrator.end": 2e-5}), tmp_path / "cut.zarr")
+    flags = [
+        '--set=probes.crack={type="crack",every="0.5 us"}',
+        '--set=output.fields=["fragment","energy_density"]',
+    ]
+    summary_of("plate", *flags, "-o", tmp_path / "cut.zarr", "--resume", launcher=mpiexec(2))
+    resumed = rupta.open(tmp_path / "cut.zarr")
+    np.testing.assert_array_equal(resumed["fragment"], whole["fragment"])
+    for name, values in resumed.probe("crack").items():
+        np.testing.assert_allclose(values, crack[name], rtol=1e-9, atol=1e-12, err_msg=name)

@@ -70,6 +70,12 @@ class Watch(Operation):
         limit = _RUNAWAY[case.model.formulation] * supplied
         # An unstable load feeds itself, so its own work cannot excuse a leap of this size.
         leap = self.supplied > 0 and held > 1e30 * self.supplied
+        # A load that sets in late leaps too, from rounding, but it moves no point far.
+        leap = (
+            leap
+            and body.sum(not abs(state.anchor).max(initial=0) < body.spacing.max(initial=1e-300))
+            > 0
+        )
         sound = held <= limit or not case.integrator.inertial or held <= _noise(simulation)
         if leap or not np.isfinite(held + added) or not sound:
             speed = np.nan_to_num(abs(state.velocity).max(axis=1), nan=np.inf)

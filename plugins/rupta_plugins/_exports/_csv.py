@@ -61,7 +61,7 @@ def _fragments(result: rupta.Result) -> Table:
     }
     for name in frames[0]:
         columns[name] = np.concatenate([one[name] for one in frames]), UNITS[name]
-    return _columns(columns)
+    return _columns(columns | {"points": (columns["points"][0].astype(int), "1")})
 
 
 def _stages(result: rupta.Result, time: Array) -> dict[str, tuple[Array, str]]:

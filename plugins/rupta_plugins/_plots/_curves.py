@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 
 import rupta
 from rupta import Array
@@ -156,6 +157,9 @@ def fragments(request: Request) -> Figure:
         line.set(drawstyle="steps-post", marker="o", markersize=3)
     axes.set(xscale="log", yscale="log", xlabel="mass (g)", ylabel="fragments at least this heavy")
     axes.margins(0.05)
+    for axis in (axes.xaxis, axes.yaxis):  # the style sets no mathematics
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
     return figure
 
 

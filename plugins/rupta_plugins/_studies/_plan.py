@@ -50,7 +50,9 @@ class Run:
     def label(self) -> str:
         names = {key.rpartition(".")[2]: value for key, value in self.varied.items()}
         names = names if len(names) == len(self.varied) else self.varied
-        return ", ".join(f"{key} = {value}" for key, value in (names | self.within).items())
+        return ", ".join(
+            f"{key} = {value}".replace("= =", "=") for key, value in (names | self.within).items()
+        )
 
     def prepare(self) -> None:
         case = self.source.load(self.changes)

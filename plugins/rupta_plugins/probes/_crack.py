@@ -13,9 +13,8 @@ from rupta_plugins.probes._trace import SHORTEST, Marks, Tip, tips_of
 _MOST_TIPS = 64
 #: In spacings: the bonds that trace a crack are those between adjacent points.
 _ADJACENT = 1.25
-#: By dimension, in spacings: the bonds that measure the area. Longer ones also break beside a
-#: crack. Within these radii a grid has as many bonds through a plane as a continuum has.
-_MEASURING = {1: math.sqrt(2), 2: 2.57, 3: 2.68}
+#: Of a family's longest bond. Longer ones measure the area; short ones break beside a crack too.
+_LONG = 0.7
 #: In times that a wave takes to cross a horizon: a tip moves in jumps, so its speed is a mean.
 _SMOOTHING = 4.0
 _OF_TIPS = {"tip": "m", "length": "m", "speed": "m/s", "origin": "m"}
@@ -42,7 +41,7 @@ class CrackProbe(rupta.Probe):
         empty = (*np.zeros((2, 0), int), *np.zeros((2, 0), bool))
         owner, other, intact, cut = map(np.concatenate, zip(empty, *columns, strict=True))
         broken = owner[~intact], other[~intact], cut[~intact]
-        area = _areas(body, *broken[:2])
+        area = _areas(body, owner, other)[~intact]
         found: dict[str, ArrayLike] = {
             "area": system.sum(area.sum()),
             "grown_area": system.sum(area[~broken[2]].sum()),
@@ -75,14 +74,17 @@ class CrackProbe(rupta.Probe):
 
 
 def _areas(body: rupta.Body, owner: Indices, other: Indices) -> Array:
-    """Each broken bond's share. Through a unit area, Σ V(i) V(j) is ∫ |ξ · n| dV over a ball."""
-    dimension = body.model.dimension
-    radius = np.minimum(_MEASURING[dimension] * body.spacing[owner], body.horizon[owner])
-    through = (1, 4 / 3, math.pi / 2)[dimension - 1] * radius ** (dimension + 1)
-    counted = np.linalg.norm(body.position[owner] - body.position[other], axis=1) <= radius
-    return np.asarray(
-        counted * body.volume[owner] * body.volume[other] / through / body.model.section
-    )
+    """What each bond of some whole families stands for once it is broken.
+
+    Of a family's bonds, those through a unit area have Σ V(i) V(j) = Σ V(j) |ξ · n|.
+    """
+    length = np.linalg.norm(body.position[owner] - body.position[other], axis=1)
+    mean_cosine = (1, 2 / math.pi, 1 / 2)[body.model.dimension - 1]
+    longest = np.zeros(len(body.owned))
+    np.maximum.at(longest, owner, length)
+    volume = body.volume[other] * (length > _LONG * longest[owner])
+    through = mean_cosine * np.bincount(owner, volume * length)[owner]
+    return np.asarray(body.volume[owner] * volume / through)
 
 
 def _lopsided(system: rupta.System, owner: Indices, other: Indices) -> Array:
@@ -110,6 +112,9 @@ def _followed(
     count, reach = len(known), SHORTEST * marks.horizon.max(initial=0)
     for number, tip in _matched([*tips_of(marks, origins, chosen)], places, reach):
         speed = np.nan if previous else 0.0  # a new one has no earlier place
+        if kin := [k for k in known if (previous[f"origin_{k}"] == tip.origin).all()]:
+            parent = min(kin, key=lambda k: np.linalg.norm(previous[f"tip_{k}"] - tip.place))
+            speed = float(previous[f"speed_{parent}"])  # but a branch has its parent's speed
         if number:
             interval = system.time - previous["time"]
             speed = float((tip.length - previous[f"length_{number}"]) / interval)
