@@ -158,6 +158,11 @@ def test_examples(page):
     check_page(page)
 
 
+def test_the_gallery_has_every_shipped_case():
+    shown = re.findall(r"^rupta run (\S+)$", (ROOT / "docs/gallery.md").read_text("utf-8"), re.M)
+    assert sorted(shown) == sorted(rupta.shipped_cases())
+
+
 @pytest.mark.parametrize(
     ("mark", "language", "source", "complaint"),
     [

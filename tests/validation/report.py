@@ -1,6 +1,5 @@
-"""Regenerates the tables and pictures of docs/validation.md: python tests/validation/report.py"""
+"""Prints the figures of the paper's experiments, and draws all the pictures, or those named."""
 
-import itertools
 import re
 import subprocess
 import sys
@@ -23,36 +22,23 @@ PICTURES = {
     "ball-on-disc": "ball-on-disc.zarr --show damage --through z=-1mm",
     "notched-beam": "notched-beam.zarr --show probes.punch",
     "necking": "necking.zarr --show probes.grip",
+    "taylor-impact": "taylor-impact.zarr --show plastic_strain --displaced 1",
+    "perforation": "perforation.zarr --show plastic_strain --displaced 1",
+    "preloaded-strip": "preloaded-strip.zarr --show damage",
+    "hole-adaptive": "hole-adaptive.zarr --show damage",
+    "kalthoff-winkler-adaptive": "kalthoff-winkler-adaptive.zarr --show levels",
 }
 
 
-def number(value):
-    return (
-        f"{value:.0f}"
-        if 100 <= value < 1e5
-        else f"{value:.5g}".replace("e+0", "e").replace("e-0", "e-")
-    )
-
-
-def write_tables():
-    page = (DOCS / "validation.md").read_text()
-    for experiment, rows in itertools.groupby(paper.rows(), lambda row: row.experiment):
-        lines = ["| | paper | reference | must lie in | rupta |", "| --- " * 5 + "|"]
-        for row in rows:
-            value = row.value()
-            allowed = " to ".join(dict.fromkeys(map(number, (row.low, row.high))))
-            figure = number(value if 100 <= value < 1e5 else float(f"{value:.3g}"))
-            miss = "" if row.low <= value <= row.high else " (outside)"
-            lines.append(
-                f"| {row.name} | {row.paper} | {row.reference} | {allowed} | **{figure}**{miss} |"
-            )
-        mark = f"<!-- table: {experiment} -->\n"
-        page = re.sub(rf"{mark}(\|.*\n)*", mark + "\n".join(lines) + "\n", page)
-    (DOCS / "validation.md").write_text(page)
+def print_figures():
+    for row in paper.rows():
+        known = f"paper: {row.paper or '-'}, independent code: {row.reference or '-'}"
+        print(f"{row.experiment}, {row.name}: {row.value():.4g} ({known})")
 
 
 def draw_pictures(folder):
-    for name, arguments in PICTURES.items():
+    for name in sys.argv[1:] or PICTURES:
+        arguments = PICTURES[name]
         for store in re.findall(r"\S+\.zarr", arguments):
             if not (folder / store).exists():
                 rupta.run(store.removesuffix(".zarr"), folder / store)
@@ -62,6 +48,7 @@ def draw_pictures(folder):
 
 
 if __name__ == "__main__":
-    write_tables()
+    if not sys.argv[1:]:
+        print_figures()
     with tempfile.TemporaryDirectory() as scratch:
         draw_pictures(Path(scratch))

@@ -10,7 +10,7 @@ from rupta._stepping.timing import Timing
 
 #: A hand-over is a jump, which rings. Legs are so short that none exceeds this fraction of the
 #: variable's largest value, unless it is a strain too slight to matter.
-_LARGEST_JUMP, _SLIGHT_STRAIN = 0.02, 1e-7
+_LARGEST_JUMP, _SLIGHT_STRAIN = 0.02, 5e-7
 
 
 class HandingOver(Operation):
@@ -38,7 +38,8 @@ class HandingOver(Operation):
         # At the start nothing tells how fast they change.
         allowed = cycles / excess if excess else CYCLES_PER_LEG * bool(cycles)
         state.ledger.cycles_to_hand_over = max(1, int(min(allowed, CYCLES_PER_LEG)))
-        if excess:
+        # A hand-over costs several steps, so one that can wait for another leg does.
+        if excess > (1 / 2 if cycles and stop.frame is None else 0):
             before = simulation.potential_energy()
             processes.felt.set(coming)
             simulation.evaluate()

@@ -6,6 +6,7 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._near import near_pairs
 from rupta_plugins.heat._cells import Cells
 from rupta_plugins.heat._surface import Pieces
 
@@ -30,8 +31,6 @@ class Exposure:
     """All ranks hold all the pieces, as the way a surface runs is not told by the ghosts alone."""
 
     def __init__(self, cells: Cells, pieces: Pieces, known: Mask) -> None:
-        from scipy.spatial import KDTree
-
         self._system, self._pieces, self._known = cells.system, pieces, known
         body, counts = cells.body, cells.system.gather(len(pieces.point))
         rank = cells.system.exchange([*range(len(counts))])[0]
@@ -39,9 +38,7 @@ class Exposure:
         centre, normal, area, spacing, cubic = map(
             self._of_all, (*pieces[1:], body.spacing[pieces.point], cells.cubic[pieces.point])
         )
-        near = KDTree(centre).query_ball_point(centre, _AROUND * spacing) if len(centre) else []
-        one = np.repeat(np.arange(len(centre)), [len(some) for some in near])
-        other = np.concatenate([np.zeros(0, int), *near])
+        one, other = near_pairs(centre, _AROUND * spacing)
         facing = np.vecdot(normal[one], normal[other]) > -_BEYOND  # not the back of a thin wall
         self._one, self._other = one, other = one[facing], other[facing]
         self._normal = _true_normals(Pieces(one, centre, normal, area), other, spacing, cubic)

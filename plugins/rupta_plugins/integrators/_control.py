@@ -11,6 +11,7 @@ import numpy as np
 
 import rupta
 from rupta import Array
+from rupta_plugins._gauge import gauge, require_two
 from rupta_plugins.integrators._descent import dot
 from rupta_plugins.integrators._increment import ROUGH, Increment, NoEquilibrium
 
@@ -28,21 +29,12 @@ class Control:
     opening: rupta.Formula = rupta.key("how far they move apart: a formula in t", unit="m")
 
     def __attrs_post_init__(self) -> None:
-        if len(self.between) != 2 or len(set(self.between)) != 2:
-            raise rupta.InputError("name two different sets", "between")
+        require_two(self.between)
 
     def gauge(self, system: rupta.System) -> Array:
         """Its product with the displacements is the opening, along the line between the sets."""
-        body = system.body
-        weights = [body.volume * (body.owned & body.sets[name]) for name in self.between]
-        volumes = system.sum(np.sum(weights, axis=1))
-        if not volumes.all():
-            raise _mistake(f"the set '{self.between[volumes.argmin()]}' has no points", "between")
-        weight = weights[1] / volumes[1] - weights[0] / volumes[0]
-        line = system.sum(np.einsum("i,ij->j", weight, body.position))
-        if (length := np.linalg.norm(line)) < 1e-6 * min(system.gather(body.spacing.min())):
-            raise _mistake("the two sets have the same centre, so there is no direction", "between")
-        return np.asarray(np.outer(weight, line / length))
+        weight, line = gauge(system, self.between, "integrator.control.between")
+        return np.asarray(np.outer(weight, line / np.linalg.norm(line)))
 
     def opening_at(self, time: float) -> float:
         """It starts from nothing, so a constant one arrives whole in the first increment."""

@@ -6,6 +6,7 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._near import near_pairs
 
 #: In spacings: the neighbours that give a point's gradients.
 _NEAR = 1.8
@@ -82,10 +83,7 @@ class Contour:
 
 
 def _neighbours(position: Array, radius: Array) -> tuple[Indices, Indices]:
-    from scipy.spatial import KDTree
-
-    near = KDTree(position).query_ball_point(position, radius)
-    one, other = np.repeat(np.arange(len(near)), [*map(len, near)]), np.concatenate(near)
+    one, other = near_pairs(position, radius)
     return one[one != other], other[one != other]
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 import rupta
 from rupta import Array
+from rupta_plugins._gauge import gauge, require_two
 
 
 @attrs.frozen
@@ -19,24 +20,10 @@ class Gauge(rupta.Probe):
     between: tuple[str, ...] = rupta.key("the two sets", refers="set")
 
     def __attrs_post_init__(self) -> None:
-        if len(self.between) != 2 or len(set(self.between)) != 2:
-            raise rupta.InputError("name two different sets", "between")
+        require_two(self.between)
 
     def sample(self, system: rupta.System, previous: Mapping[str, Array]) -> dict[str, ArrayLike]:
-        one, other = (_centre(system, name) for name in self.between)
-        line, relative = other - one
-        length, finest = np.linalg.norm(line), min(system.gather(system.body.spacing.min()))
-        if length < 1e-3 * finest:
-            raise rupta.InputError("the two sets have the same centre", "between")
-        opening = relative @ line / length
+        weight, line = gauge(system, self.between, "between")
+        relative = system.sum(np.einsum("i,ij->j", weight, system.displacement()))
+        opening = relative @ line / (length := np.linalg.norm(line))
         return {"opening": opening, "strain": opening / length, "relative": relative}
-
-
-def _centre(system: rupta.System, name: str) -> Array:
-    """Its place at rest, and its displacement."""
-    body = system.body
-    points = np.flatnonzero(body.owned & body.sets[name])
-    if not (volume := system.sum(body.volume[points].sum())):
-        raise rupta.InputError(f"the set '{name}' has no points", "between")
-    moments = body.volume[points] @ np.array([body.position[points], system.displacement(points)])
-    return np.asarray(system.sum(moments) / volume)

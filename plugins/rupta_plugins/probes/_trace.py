@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rupta import Array, Indices, Mask
+from rupta_plugins._near import near_pairs
 
 #: In horizons: a crack or a branch counts once it is this long.
 SHORTEST = 2.0
@@ -39,10 +40,9 @@ def tips_of(marks: Marks, origins: Array, chosen: Mask) -> Iterator[Tip]:
 
     if not chosen.any():
         return
-    tree = KDTree(marks.place)
-    graph = _graph(tree, marks)
+    graph = _graph(marks)
     crack = connected_components(graph, directed=False)[1]
-    roots = np.unique(tree.query(origins)[1]).tolist()
+    roots = np.unique(KDTree(marks.place).query(origins)[1]).tolist()
     for number in np.setdiff1d(crack[chosen], crack[roots]):
         members = np.flatnonzero(crack == number)
         size = np.linalg.norm(np.ptp(marks.place[members], axis=0))
@@ -62,14 +62,13 @@ def tips_of(marks: Marks, origins: Array, chosen: Mask) -> Iterator[Tip]:
         yield Tip(place, distance[end] + half + mouth, marks.place[root[end]], marks.place[path])
 
 
-def _graph(tree: Any, marks: Marks) -> Any:
+def _graph(marks: Marks) -> Any:
     """Marks within a horizon are joined, so that a path cuts across the stairs of a grid."""
     from scipy.sparse import csr_array
 
-    near = tree.query_ball_point(marks.place, marks.horizon)
-    one, other = np.repeat(np.arange(len(near)), [*map(len, near)]), np.concatenate(near)
+    one, other = near_pairs(marks.place, marks.horizon)
     length = np.linalg.norm(marks.place[one] - marks.place[other], axis=1)
-    graph = csr_array((length, (one, other)), (len(near),) * 2)
+    graph = csr_array((length, (one, other)), (len(marks.place),) * 2)
     return graph.maximum(graph.T).tocsr()
 
 
