@@ -13,6 +13,8 @@ theme:
   palette: { primary: blue grey }
   features: [content.code.copy, navigation.sections]
 
+extra_css: [styles/wide.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

@@ -21,6 +21,19 @@ SOFTENING = {"type": "softening", **ELASTIC, "tensile_strength": 3e7, "fracture_
 SOLID = {"type": "linear-solid", **ELASTIC, "poissons_ratio": 0.2}
 METAL = {"type": "mises", "yield_stress": 2e7, "hardening": 3e10}
 WEIBULL = {"type": "weibull", "modulus": 20}
+RUBBING = {"type": "short-range", "friction": 0.3}
+# It conducts as no solid does, so that heat flows within microseconds.
+HEAT = {
+    "heat.initial": 400,
+    "materials.glass.heat": {"conductivity": 1e6, "capacity": 800, "expansion": 2e-6},
+    "loads.fluid": {"type": "convection", "coefficient": 1e8, "ambient": 300},
+}
+MEASURES = {"probes.crack": "crack", "output.fields": ["displacement", "damage", "fragment"]}
+# The integrator of a run takes over after a slow start.
+STAGES = """[stages.start]
+integrator = { type = "static", end = "1 us", increments = 1 }
+
+[stages.main.integrator]"""
 DYNAMIC = ("vv", "se", "avv", "ase")
 CORRECTIONS = ("none", "partial-volume", "calibrated")
 # Each feature is one choice of several, with the keys that make it.
@@ -38,7 +51,10 @@ FEATURES = [
         "file": {"parts.strip": {"type": "file", "path": "strip.csv", "material": "glass"}},
     },
     {name: {"model.correction": name} for name in CORRECTIONS},
-    {"apart": {}, "contact": {"contact": "short-range"}},
+    {"apart": {}, "contact": {"contact": "short-range"}, "friction": {"contact": RUBBING}},
+    {"cold": {}, "heat": HEAT},
+    {"single": {}, "stages": {}},
+    {"plain": {}, "measured": MEASURES},
     {"fixed": {}, "adapt": {"adapt": {"type": "stretch", "levels": 1}}},
     {"unbroken": {}, "resume": {}},
     {"alone": {}, "mpi": {}},
@@ -49,6 +65,7 @@ REFUSED = {
     ("file", "adapt"): "adapt: .* grid",
     ("adapt", "mpi"): "adapt: does not run on several MPI ranks",
 }
+INTEGRAL = {"probes.tip": {"type": "j-integral", "crack": "notch"}}
 # Pulled by its edges until it cracks, which a static run can follow too.
 LOADS = {
     "pull": {"type": "displacement", "on": "top", "x": 0, "y": "= 0.7 * t"},
@@ -77,15 +94,18 @@ def as_toml(value):
 
 def launch(folder, choice, *options, code=0, **more):
     """Run the strip with some features; in this process if it can be, which is quicker."""
-    changes = {"loads": LOADS}
+    changes = {"loads": dict(LOADS)}
     for feature in FEATURES:
         for name in feature.keys() & set(choice):
             changes |= feature[name]
-    case = strip_file(folder, STRIP.replace('every = "0.3 us"', 'every = "1 us"'))
+    text = STRIP.replace('every = "0.3 us"', 'every = "1 us"')
+    case = strip_file(folder, text.replace("[integrator]", STAGES) if "stages" in choice else text)
     body = rupta.System(rupta.load_case(case)).body
     table = np.column_stack([body.position, body.volume])
     np.savetxt(folder / "strip.csv", table, delimiter=",", header="x,y,volume", comments="")
     changes |= more
+    if "stages" in choice:
+        changes = {re.sub("^integrator", r"stages.main.\g<0>", k): x for k, x in changes.items()}
     if "mpi" in choice:
         settings = [f"--set={key}={as_toml(value)}" for key, value in changes.items()]
         done = command("run", case, *settings, *options, cwd=folder, launcher=mpiexec(2), code=code)
@@ -101,12 +121,15 @@ def test_it_works(tmp_path, choice):
         half = {"integrator.increments": 4} if "static" in choice else {}
         launch(tmp_path, choice, **{"integrator.end": 4e-6}, **half)
     result = launch(tmp_path, choice, *["--resume"] * ("resume" in choice))
-    assert result["time"][-1] == 8e-6
+    assert result["time"][-1] == pytest.approx(8e-6 + 1e-6 * ("stages" in choice), rel=1e-12)
+    assert "heat" not in choice or 300 < np.nanmin(result["temperature"]) < 390
+    if "measured" in choice:
+        assert result.probe("crack")["length_1"][-1] > 0.012
+        assert result.fragments()["mass"].sum() == pytest.approx(2440 * 24 * 16e-9)
     assert result["fracture_energy"][-1] > 0
     assert ("adapt" in choice) == np.isnan(result["damage"]).any()
-    assert ("mises" in choice) == (
-        "dissipated_energy" in result and result["dissipated_energy"][-1] > 0
-    )
+    assert ("dissipated_energy" in result) == bool({"mises", "friction"} & set(choice))
+    assert "mises" not in choice or result["dissipated_energy"][-1] > 0
     if "static" not in choice:  # where a crack that jumps takes energy out
         assert result.summary["energy_residual"] < 0.05
     if {"resume", "mpi"} & set(choice):
@@ -124,4 +147,10 @@ def test_it_is_refused_by_name_before_the_run(tmp_path, pair):
     else:
         with pytest.raises(rupta.InputError, match=REFUSED[pair]):
             launch(tmp_path, pair)
+    assert not (tmp_path / "strip.zarr").exists()
+
+
+def test_a_j_integral_is_refused_where_the_body_expands(tmp_path):
+    with pytest.raises(rupta.InputError, match=r"probes.tip.type: .* a body that expands"):
+        launch(tmp_path, ["heat"], **INTEGRAL)
     assert not (tmp_path / "strip.zarr").exists()

@@ -2,6 +2,7 @@
 
 Each holds `NAME.toml` and `NAME.zarr`, written by the release that brought its format.
 `before-corrections.zip` has runs of the first release, most with a fault that has been corrected.
+`release-0.2.zip` has the kinds of state that came with that release.
 """
 
 import shutil
@@ -103,3 +104,32 @@ def test_a_result_that_no_correction_concerns_is_what_it_was(tmp_path, name, cha
     for array, values in rupta.run(case).items():
         if "momentum" not in array:  # which is zero but for rounding
             assert_close(resumed[array], values, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "longer", "tables"),
+    [
+        (
+            "forging",
+            {"stages.strike.integrator.end": 4e-6},
+            {"material-0", "of-heat", "felt", "of-contact", "stage"},
+        ),
+        ("gauged", {"integrator.end": 1.5, "integrator.increments": 12}, {"solver", "bonds"}),
+    ],
+)
+def test_the_state_of_stages_heat_friction_and_control_goes_on(tmp_path, name, longer, tables):
+    shutil.unpack_archive(STORED / "release-0.2.zip", tmp_path)
+    (archive,) = (tmp_path / f"{name}.zarr" / "checkpoint").glob("*.npz")
+    with np.load(archive) as columns:
+        assert tables <= {column.rpartition(".")[0] for column in columns}
+    before = dict(rupta.open(tmp_path / f"{name}.zarr"))
+    case = rupta.load_case(tmp_path / f"{name}.toml", longer)
+    resumed, unbroken = rupta.run(case, tmp_path / f"{name}.zarr", resume=True), rupta.run(case)
+    assert len(resumed["time"]) > len(before["time"])
+    for array, values in before.items():
+        np.testing.assert_array_equal(resumed[array][: len(values)], values)
+        if "momentum" not in array:  # which is zero but for rounding
+            assert_close(resumed[array], unbroken[array], 1e-6)
+    for probe in case.probes:
+        for quantity, values in unbroken.probe(probe).items():
+            assert_close(resumed.probe(probe)[quantity], values, 1e-6)

@@ -66,7 +66,8 @@ class Plane(View):
         self._normal, self._place = normal, place
         super().__init__(bounds, bounds[:, self._axes], pixels)
         if normal is not None and place is not None:
-            self.title = f"section at {AXES[normal]} = {self.unit.text(place[normal])}"
+            gap = "\n" if self.aspect > 1.5 else " "  # a narrow panel has no room for one line
+            self.title = f"section at{gap}{AXES[normal]} = {self.unit.text(place[normal])}"
 
     def _image(self, cells: Cells, reference: Cells) -> tuple[Indices, float]:
         some = np.arange(len(cells.spacing))
