@@ -31,7 +31,7 @@ HEAT = {
 MEASURES = {"probes.crack": "crack", "output.fields": ["displacement", "damage", "fragment"]}
 # The integrator of a run takes over after a slow start.
 STAGES = """[stages.start]
-integrator = { type = "static", end = "1 us", increments = 1 }
+integrator = { type = "static", end = "1 us", increments = 1, tolerance = 1e-12 }
 
 [stages.main.integrator]"""
 DYNAMIC = ("vv", "se", "avv", "ase")
@@ -45,7 +45,13 @@ FEATURES = [
         "mises": {"materials.glass.law": SOLID | METAL, "materials.glass.scatter": WEIBULL},
     },
     {name: {"integrator.type": name, "integrator.safety": 0.25} for name in DYNAMIC}
-    | {"static": {"integrator.type": "static", "integrator.increments": 8}},
+    | {
+        "static": {
+            "integrator.type": "static",
+            "integrator.increments": 8,
+            "integrator.tolerance": 1e-6,
+        }
+    },
     {
         "grid": {},
         "file": {"parts.strip": {"type": "file", "path": "strip.csv", "material": "glass"}},

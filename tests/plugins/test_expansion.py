@@ -37,7 +37,8 @@ def expanding(dimension, parts, loads, model=None, **tables):
     ("law", "kind"),
     [
         *(("micro-elastic", kind) for kind in KINDS),
-        *(("neo-hookean", kind) for kind in KINDS),
+        *(("neo-hookean", kind) for kind in ("1d", "plane-strain")),
+        *(pytest.param("neo-hookean", k, marks=pytest.mark.long) for k in ("plane-stress", "3d")),
         ("linear-solid", "plane-strain"),
         ("cohesive", "plane-stress"),
         ("mises", "plane-stress"),

@@ -19,7 +19,7 @@ def pattern(coefficient, spacing, end=0.1):
     return figures(quench(coefficient, spacing, **time), spacing)
 
 
-@pytest.mark.parametrize("spacing", [0.25, pytest.param(0.1, marks=LONG)])
+@pytest.mark.parametrize("spacing", [1 / 3, pytest.param(0.1, marks=LONG)])
 def test_a_harder_quench_makes_more_cracks_and_no_dust(spacing):
     mild, hard = pattern(20, spacing), pattern(90, spacing)
     assert hard["cracks"] > mild["cracks"] > 10
@@ -29,7 +29,7 @@ def test_a_harder_quench_makes_more_cracks_and_no_dust(spacing):
 @pytest.mark.parametrize(
     ("coefficient", "spacing"),
     [
-        (90, 0.25),
+        (90, 1 / 3),
         pytest.param(50, 0.1, marks=LONG),
         pytest.param(90, 0.1, marks=LONG),
         pytest.param(20, 0.1, marks=miss("the first cracks pop in, and unload long stretches")),

@@ -74,9 +74,9 @@ def _free_motions(matrix: Any, rigid: Array, body: Any, bodies: int) -> Any:
         np.add.at(sums, body, one.mT @ other)
         return sums
 
+    size = np.trace(products(rigid, rigid), axis1=1, axis2=2)[:, None, None]
     rigid = _without_idling(rigid, matrix, np.bincount(body)[body] > 1)
-    squares = products(rigid, rigid)
-    squares += _NONE * np.trace(squares, axis1=1, axis2=2)[:, None, None] * np.eye(modes)
+    squares = products(rigid, rigid) + _NONE * size * np.eye(modes)
     rigid = rigid @ np.linalg.inv(np.linalg.cholesky(squares)).mT[body]
     resisted = (matrix @ rigid.reshape(-1, modes)).reshape(rigid.shape)
     stiffness, mixtures = np.linalg.eigh(products(rigid, resisted))

@@ -11,8 +11,9 @@ from rupta_plugins.integrators._descent import Descent
 
 #: The tolerance for states that only serve as the start of the next search.
 ROUGH = 0.1
-#: Between two breaks, the imbalance that the first has left must fall to this share.
-_BETWEEN_BREAKS = 0.3
+#: Between two breaks, the imbalance that the first has left must fall to this share, or to so
+#: many times the tolerance if that is less.
+_BETWEEN_BREAKS, _PER_TOLERANCE = 0.3, 3000
 #: After so many iterations the preconditioner is made anew.
 _RENEWAL = 60
 #: It is too soft if its moves must be cut to this fraction.
@@ -82,7 +83,8 @@ class Increment:
                 self._descent.start(self._imbalance)
                 # In a large body a bond's force is below the tolerance, yet its neighbours feel it.
                 if (disturbed := self._residual()) > 1.01 * residual:
-                    self._settle(_BETWEEN_BREAKS * disturbed)
+                    share = min(_BETWEEN_BREAKS, _PER_TOLERANCE * self._tolerance)
+                    self._settle(max(share, 1e-3) * disturbed)
             elif residual <= self._tolerance:
                 return
             else:
