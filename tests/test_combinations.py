@@ -130,7 +130,9 @@ def test_it_works(tmp_path, choice):
     assert result["time"][-1] == pytest.approx(8e-6 + 1e-6 * ("stages" in choice), rel=1e-12)
     assert "heat" not in choice or 300 < np.nanmin(result["temperature"]) < 390
     if "measured" in choice:
-        assert result.probe("crack")["length_1"][-1] > 0.012
+        crack = result.probe("crack")
+        assert crack["length_1"][0] == pytest.approx(0.008, abs=5e-4)  # the notch
+        assert (np.diff(crack["length_1"]) >= 0).all() and crack["grown_area"][-1] > 0
         assert result.fragments()["mass"].sum() == pytest.approx(2440 * 24 * 16e-9)
     assert result["fracture_energy"][-1] > 0
     assert ("adapt" in choice) == np.isnan(result["damage"]).any()

@@ -116,8 +116,11 @@ def _followed(
             parent = min(kin, key=lambda k: np.linalg.norm(previous[f"tip_{k}"] - tip.place))
             speed = float(previous[f"speed_{parent}"])  # but a branch has its parent's speed
         if number:
+            if tip.length < (reached := float(previous[f"length_{number}"])):
+                # It has met another crack, which now claims a part of the way.
+                tip = tip._replace(place=previous[f"tip_{number}"], length=reached)
             interval = system.time - previous["time"]
-            speed = float((tip.length - previous[f"length_{number}"]) / interval)
+            speed = float((tip.length - reached) / interval)
             horizon = marks.horizon[np.linalg.norm(marks.place - tip.place, axis=1).argmin()]
             if np.isfinite(last := float(previous[f"speed_{number}"])):
                 speed += (last - speed) * math.exp(-interval * wave_speed / (_SMOOTHING * horizon))
