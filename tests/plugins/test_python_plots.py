@@ -48,6 +48,12 @@ def test_one_probe_is_drawn_over_another_at_its_own_times(result):
         result.plot("probes.grip.reaction", against="probes.gauge.opening")
 
 
+@pytest.mark.parametrize("through", ["y=5mm", ["y=5mm"], {"y": 0.005}], ids=str)
+def test_a_profile_is_placed_as_in_the_shell_or_by_axis(result, through):
+    (axes,) = result.plot("displacement.y", along="x", through=through).axes
+    assert "y = 5 mm" in axes.get_title()
+
+
 def test_the_sizes_of_the_fragments_are_counted_from_the_heaviest(result):
     grams, counts = result.plot("fragments").axes[0].lines[0].get_data()
     assert grams.sum() == pytest.approx(1e3 * result["density"] @ result["volume"])

@@ -9,6 +9,7 @@ import pytest
 import rupta
 from bodies import MM, box, case, grid
 from rupta_plugins._commands.study import _split
+from rupta_plugins._studies._cases import number_at
 from rupta_plugins._studies._figures import converged
 from support import command, strip_file
 
@@ -85,7 +86,7 @@ def test_refinement_gives_the_order_and_an_error_that_covers_the_true_one(hangin
         ([1 + 27, 1 + 1, 1 + 1 / 27], 3, 26 / 27 / 8),  # as if it were of the second order
         ([1, 3, 2], math.nan, 2),
         ([1, 2, 5], -1, math.nan),
-        ([1, 2], math.nan, 1),
+        ([1, 2], math.nan, 1 / 2),
     ],
 )
 def test_no_error_is_claimed_that_the_series_does_not_bear_out(values, order, error):
@@ -134,6 +135,13 @@ def test_a_table_of_the_users_own_is_not_replaced(hanging, tmp_path):
     with pytest.raises(rupta.InputError, match="was not written by this command"):
         rupta.study(hanging, tmp_path, converge=1)
     assert (tmp_path / "study.csv").read_text() == "mine"
+
+
+def test_an_item_of_a_list_is_varied_by_its_place(hanging):
+    case = rupta.load_case(hanging, {"parts.bar.shape.max.0": "500 mm"})
+    assert number_at(case, "parts.bar.shape.max.0") == (0.5, "m")
+    with pytest.raises(rupta.InputError, match="its items count from 0 to 0"):
+        rupta.load_case(hanging, {"parts.bar.shape.max.1": 1})
 
 
 def test_values_are_parted_at_the_outer_commas_only():

@@ -68,15 +68,25 @@ def check_references(case: Case, sets: Collection[str] | None) -> None:
     raise_all(_false_claims(reader, names, case.model.dimension))
 
 
-def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
+def _override(data: Any, dotted: str, value: Any) -> None:
     *tables, last = dotted.split(".")
+
+    def place(name: str) -> Any:
+        if isinstance(data, dict):
+            return name
+        if not (name.isdecimal() and int(name) < len(data)):
+            cause = f"that is a list, and its items count from 0 to {len(data) - 1}"
+            raise InputError(f"cannot be set at '{name}'; {cause}", dotted)
+        return int(name)
+
     for name in tables:
-        if isinstance(data.get(name), str):  # the short form of a plugin
-            data[name] = {"type": data[name]}
-        data = data.setdefault(name, {})
-        if not isinstance(data, dict):
+        inner = data.get(name, {}) if isinstance(data, dict) else data[place(name)]
+        if not isinstance(inner, str | dict | list):
             raise InputError(f"cannot be set, because '{name}' is not a table", dotted)
-    data[last] = value
+        # A copy, as it may be the caller's own. A string is the short form of a plugin.
+        data[place(name)] = inner = {"type": inner} if isinstance(inner, str) else inner.copy()
+        data = inner
+    data[place(last)] = value
 
 
 def _names_in(data: dict[str, Any], registry: Registry) -> tuple[dict[str, Any], int | None]:

@@ -131,7 +131,7 @@ class Result(Mapping[str, Array]):
         time: float | str | Sequence[float | str] | None = None,
         stage: str | None = None,
         along: str | None = None,
-        through: Mapping[str, float | str] | None = None,
+        through: str | Sequence[str] | Mapping[str, float | str] | None = None,
         displaced: float | None = None,
         against: str | None = None,
         beside: "Sequence[Result]" = (),

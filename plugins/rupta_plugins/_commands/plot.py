@@ -63,10 +63,7 @@ def plot(
     """
     from rupta_plugins import _plots
 
-    for text in (text for text in through if "=" not in text):
-        raise rupta.InputError(f"'{text}' is not AXIS=PLACE, as in y=5mm", "--through")
-    places = {axis.strip(): place for axis, place in (text.split("=", 1) for text in through)}
     opened = [rupta.open(path) for path in results]
-    request = _plots.Request.parse(opened, time, stage, along, places, displaced, against)
+    request = _plots.Request.parse(opened, time, stage, along, through, displaced, against)
     for path in _plots.plot(request, show, output):
         click.echo(path)

@@ -1,4 +1,5 @@
 import math
+import os
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,7 @@ def _split(text: str) -> list[str]:
 @click.option("--ratio", type=float, default=2.0, help="The factor of each refinement [2].")
 @click.option("--perturb", type=click.IntRange(2), metavar="N", help="Run N perturbed repeats.")
 @click.option("--jobs", type=click.IntRange(1), help="Runs at a time [one for each core].")
+@click.option("--threads", type=click.IntRange(1, 1024), help="Threads in all [all cores].")
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="The folder [CASE-study].")
 def study(
     source: str,
@@ -59,12 +61,15 @@ def study(
     ratio: float,
     perturb: int | None,
     jobs: int | None,
+    threads: int | None,
     output: Path | None,
 ) -> None:
     """Run a case many times, and gather the figures in a table.
 
     The same command again skips the runs that are done, and goes on with the others.
     """
+    if threads:
+        os.environ["NUMBA_NUM_THREADS"] = str(threads)
     output = output or Path(f"{Path(source).stem}-study")
     kinds: dict[str, Any] = {"converge": converge or 0, "ratio": ratio, "perturb": perturb or 0}
     found = rupta.study(

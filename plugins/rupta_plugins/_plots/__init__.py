@@ -1,6 +1,6 @@
 """Pictures of results and set-ups. This loads matplotlib, so import it only where it is used."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -21,13 +21,14 @@ def result_figure(
     time: Any,
     stage: str | None,
     along: str | None,
-    through: Mapping[str, float | str] | None,
+    through: Any,
     displaced: float | None,
     against: str | None,
     axes: Axes | None,
 ) -> Any:
     times = [] if time is None else [*time] if np.ndim(time) else [time]
-    request = Request.parse(results, times, stage, along, through or {}, displaced, against)
+    places = [through] if isinstance(through, str) else through or {}
+    request = Request.parse(results, times, stage, along, places, displaced, against)
     drawn = figure(attrs.evolve(request, axes=axes), show)
     return axes.figure if axes else drawn
 

@@ -187,12 +187,16 @@ class Request:
         times: Sequence[float | str],
         stage: str | None,
         along: str | None,
-        through: Mapping[str, float | str],
+        through: Mapping[str, float | str] | Sequence[str],
         displaced: float | None,
         against: str | None,
     ) -> "Request":
         runs = [Run(*pair, stage) for pair in zip(results, _labels(results), strict=True)]
         dimension = min(run.dimension for run in runs)
+        if not isinstance(through, Mapping):
+            for text in (text for text in through if "=" not in text):
+                raise rupta.InputError(f"'{text}' is not AXIS=PLACE, as in y=5mm", "--through")
+            through = {axis.strip(): x for axis, x in (text.split("=", 1) for text in through)}
         places = {
             _axis(axis, dimension, "--through"): _number(place, "m", "--through")
             for axis, place in through.items()

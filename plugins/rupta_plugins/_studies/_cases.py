@@ -17,6 +17,8 @@ def changed(table: Any, keys: list[str], value: Any) -> Any:
         return value
     name, *rest = keys
     try:
+        if isinstance(table, tuple) and name.isdecimal() and (k := int(name)) < len(table):
+            return (*table[:k], changed(table[k], rest, value), *table[k + 1 :])
         if isinstance(table, Mapping) or table is None:
             return {**(table or {}), name: changed((table or {}).get(name), rest, value)}
         if name == "type" or not attrs.has(type(table)) or not hasattr(table, name):
@@ -40,6 +42,8 @@ def number_at(case: rupta.Case, key: str) -> tuple[float, str] | None:
                 getattr(value, name, None),
                 field.metadata.get("unit", "") if field else "",
             )
+        elif isinstance(value, tuple) and name.isdecimal():
+            value = value[int(name)]
         else:
             value = value.get(name) if isinstance(value, Mapping) else None
     value = value.source if isinstance(value, rupta.Formula) else value

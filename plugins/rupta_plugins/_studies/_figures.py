@@ -62,7 +62,8 @@ def converged(name: str, values: Array, ratio: float) -> dict[str, Any]:
     if found["error"] <= 1e-9 * abs(values[-1]):
         return found | {"remark": "it does not change"}
     if len(changes) < 2:
-        return found | {"remark": "an order needs three grids; the error is the last change"}
+        remark = "an order needs three grids; the error assumes 1"
+        return found | {"error": abs(changes[0]) / (ratio - 1), "remark": remark}
     if not changes[0] * changes[1] > 0:
         return found | {"remark": "it goes to and fro; the error is its range"}
     order = math.log(changes[0] / changes[1], ratio)

@@ -30,6 +30,7 @@ def run_all(runs: list[Run], folder: Path, jobs: int | None, progress: bool) -> 
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
+    cores = min(cores, int(os.environ.get("NUMBA_NUM_THREADS", cores)))
     at_once = max(1, min(jobs or cores, len(waiting)))
     # The finest first, as it takes longer than all the others together.
     waiting.sort(key=lambda run: -run.within.get("level", 0))

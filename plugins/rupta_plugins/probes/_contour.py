@@ -65,8 +65,8 @@ class Contour:
         least, beyond = _SMALLEST * self.horizon, "a surface, a bend, another crack or material"
         if (clear if given else self.radius) < least:
             raise rupta.InputError(
-                f"the contour needs a radius of {least:.3g} m, but {beyond} is too near the tip at "
-                f"({self.tip[0]:g}, {self.tip[1]:g}); refine the points there",
+                f"{beyond} is too near the tip at ({self.tip[0]:g}, {self.tip[1]:g}): the contour "
+                f"needs about five horizons of room, or {5 * self.horizon:.3g} m; refine the points there",
                 "crack",
             )
         if not least <= self.radius <= clear:

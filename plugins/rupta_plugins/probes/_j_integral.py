@@ -14,6 +14,8 @@ from rupta_plugins.probes._contour import Contour
 
 #: By this fraction the stresses may miss those of a linear isotropic solid.
 _MISFIT = 0.1
+#: A strain so slight is the numerical forerunner of a wave, and tells no moduli.
+_AT_REST = 1e-15
 _UNKNOWN = dict.fromkeys(("J", "K_I", "K_II"), math.nan)
 
 #: They hold until the points change, or a stage cuts a crack.
@@ -82,7 +84,7 @@ class JIntegral(rupta.Probe):
         energy = contour.of(system.strain_energy()) / contour.volume
         rate = flow(stress, gradient) - energy * contour.slope[:, 0]
         found = {"J": float(size @ (rate + np.vecdot(pull, gradient[:, :, 0])))}
-        if not stress[contour.plain].any():
+        if abs(gradient[contour.plain]).max() < _AT_REST or not stress[contour.plain].any():
             return found | {"K_I": 0.0, "K_II": 0.0}
         bulk, shear, misfit = _moduli(stress[contour.plain], gradient[contour.plain])
         if not misfit < _MISFIT:
