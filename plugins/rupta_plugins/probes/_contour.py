@@ -66,7 +66,8 @@ class Contour:
         if (clear if given else self.radius) < least:
             raise rupta.InputError(
                 f"{beyond} is too near the tip at ({self.tip[0]:g}, {self.tip[1]:g}): the contour "
-                f"needs about five horizons of room, or {5 * self.horizon:.3g} m; refine the points there",
+                f"needs room for about five horizons, {5 * self.horizon:.3g} m; "
+                "refine the points there",
                 "crack",
             )
         if not least <= self.radius <= clear:
