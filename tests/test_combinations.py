@@ -1,7 +1,7 @@
 """Every pair of features either works or is refused by name before the run.
 
 The runs are chosen so that each pair that may work is in at least one. The refused pairs are
-those in the table of docs/running.md.
+those in the table of docs/running.md. `pytest -m long` has the runs with MPI or heat.
 """
 
 import itertools
@@ -120,7 +120,12 @@ def launch(folder, choice, *options, code=0, **more):
     return rupta.run(rupta.load_case(case, changes), folder / "strip.zarr", resume=resume)
 
 
-@pytest.mark.parametrize("choice", list(covering_runs()), ids=" ".join)
+def marked(choice):
+    """Ranks and heat compile and launch the most, and have tests of their own."""
+    return pytest.param(choice, marks=[pytest.mark.long] * bool({"mpi", "heat"} & set(choice)))
+
+
+@pytest.mark.parametrize("choice", [*map(marked, covering_runs())], ids=" ".join)
 def test_it_works(tmp_path, choice):
     if "resume" in choice:
         # Half the increments, so that each stays the same.

@@ -36,8 +36,12 @@ def expanding(dimension, parts, loads, model=None, **tables):
 @pytest.mark.parametrize(
     ("law", "kind"),
     [
-        *(("micro-elastic", kind) for kind in KINDS),
-        *(("neo-hookean", kind) for kind in ("1d", "plane-strain")),
+        *(
+            (law, kind)
+            for law in ("micro-elastic", "neo-hookean")
+            for kind in ("1d", "plane-strain")
+        ),
+        *(pytest.param("micro-elastic", k, marks=pytest.mark.long) for k in ("plane-stress", "3d")),
         *(pytest.param("neo-hookean", k, marks=pytest.mark.long) for k in ("plane-stress", "3d")),
         ("linear-solid", "plane-strain"),
         ("cohesive", "plane-stress"),

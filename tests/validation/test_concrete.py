@@ -59,27 +59,19 @@ def pulled_apart(kind, shape, length, spacing):
 BARS = [
     *((kind, "linear", 100, 2.5) for kind in SECTIONS),
     *(pytest.param(kind, "hordijk", 100, 2.5, marks=LONG) for kind in SECTIONS),
-    pytest.param("plane-stress", "hordijk", 100, 1.25, marks=LONG),
+    *(pytest.param("plane-stress", one, 100, 1.25, marks=LONG) for one in ("linear", "hordijk")),
 ]
-#: Bars of 80 points, with their marks.
-LONG_BARS = {
-    ("plane-stress", "linear", 200, 2.5): [],
-    ("plane-stress", "linear", 100, 1.25): [LONG],
-}
+LONG_BAR = ("plane-stress", "linear", 200, 2.5)
 
 
-def long_bars(*more):
-    return [pytest.param(*bar, marks=[*marks, *more]) for bar, marks in LONG_BARS.items()]
-
-
-@pytest.mark.parametrize(("kind", "shape", "length", "spacing"), [*BARS, *long_bars()])
+@pytest.mark.parametrize(("kind", "shape", "length", "spacing"), [*BARS, LONG_BAR])
 def test_a_bar_has_the_stated_strength(kind, shape, length, spacing):
     assert pulled_apart(kind, shape, length, spacing)[0] == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(
     ("kind", "shape", "length", "spacing"),
-    [*BARS, *long_bars(miss("it yields along its length before it cracks"))],
+    [*BARS, pytest.param(*LONG_BAR, marks=miss("it yields along its length before it cracks"))],
 )
 def test_a_bar_takes_the_stated_energy(kind, shape, length, spacing):
     assert pulled_apart(kind, shape, length, spacing)[1] == pytest.approx(1, abs=0.2)
