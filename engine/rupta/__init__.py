@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from rupta._contracts.process import CaseTable, MaterialTable, Process, ProcessLoad
     from rupta._contracts.properties import MaterialPoints, Property
     from rupta._contracts.stress_law import StressLaw
-    from rupta._errors import CaseWarning, InputError, RunError, warn
+    from rupta._errors import CaseWarning, InputError, RunError, located, warn
     from rupta._hooks import hookimpl
     from rupta._kernel.compiling import compiled
     from rupta._keys.formula import Formula
@@ -54,7 +54,7 @@ _MODULES = {
     "_contracts.process": "CaseTable MaterialTable Process ProcessLoad",
     "_contracts.properties": "MaterialPoints Property",
     "_contracts.stress_law": "StressLaw",
-    "_errors": "CaseWarning InputError RunError warn",
+    "_errors": "CaseWarning InputError RunError located warn",
     "_hooks": "hookimpl",
     "_kernel.compiling": "compiled",
     "_keys.formula": "Formula",

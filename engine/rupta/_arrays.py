@@ -1,5 +1,8 @@
 """Names for the array types that the contracts use."""
 
+from collections.abc import Callable, Iterable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,3 +16,14 @@ AXES = "xyz"
 def first(mask: Mask) -> int | None:
     """The index of the first true value, if there is one."""
     return int(np.argmax(mask)) if mask.any() else None
+
+
+def remembered(arrays: Iterable[NDArray[Any]]) -> Callable[[], None]:
+    """A function that gives the arrays, in place, the values that they have now."""
+    pairs = [(array, array.copy()) for array in arrays]
+
+    def restore() -> None:
+        for array, copy in pairs:
+            array[...] = copy
+
+    return restore

@@ -85,7 +85,7 @@ def join_keys(*keys: str) -> str:
 
 @contextmanager
 def located(key: str = "", file: Path | None = None) -> Iterator[None]:
-    """Tell the input errors of a block where in the case they are; plugins cannot know."""
+    """Put `key` before the keys of the input errors of a block, and name the case's `file`."""
     try:
         yield
     except InputError as error:

@@ -300,8 +300,7 @@ class System:
 
     def copy_to_ghosts(self, values: Array) -> None:
         """In an array with a row for each point, give the ghosts' rows their originals' values."""
-        if (halo := self._simulation.halo).active:
-            halo.copy_out(values)
+        self._simulation.state.halo.copy_out(values)
 
 
 def _frames(stage: Staged, every: float | None = None) -> Frames:

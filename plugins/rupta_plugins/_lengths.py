@@ -6,7 +6,5 @@ import rupta
 def metres_in(unit: str) -> float:
     if unit and not unit.isalpha():
         raise rupta.InputError(f'expected a unit such as "mm", not {unit!r}', "unit")
-    try:
+    with rupta.located("unit"):
         return rupta.to_number(f"1 {unit}", "m")
-    except rupta.InputError as error:
-        raise rupta.InputError(str(error), "unit") from None

@@ -152,6 +152,47 @@ def test_it_survives_two_ranks_and_a_resume_on_one(tmp_path, text, plugin, array
         assert_close(resumed[name], alone[name], 1e-9)
 
 
+DRIFT = """
+import attrs, numpy as np, rupta
+
+@attrs.frozen
+class Drift(rupta.CaseTable):
+    def variables(self, case):
+        return [rupta.Variable("dye")]
+
+    def start(self, body):
+        return {"dye": np.where(body.owned, body.position[:, 0], 0)}
+
+    def process(self, system):
+        return Drifting(system.body)
+
+@attrs.frozen
+class Drifting(rupta.Process):
+    body: rupta.Body
+
+    def advance(self, values, start, end):
+        order = np.argsort(self.body.position[:, 0])
+        taken = np.empty(len(order))
+        taken[order] = np.append(values["dye"][order][1:], -1)
+        values["dye"][self.body.owned] = taken[self.body.owned]
+
+@rupta.hookimpl
+def rupta_case_tables():
+    return {"drift": Drift}
+"""
+
+
+def test_a_process_finds_its_neighbours_values_on_the_ghosts(tmp_path):
+    (tmp_path / "drift.py").write_text(DRIFT)
+    static = "--set=integrator={type='static', end=1, increments=4}", "--set=output={}"
+    plugins = "--plugin", "drift.py", "--plugin", SEEPAGE, "--set=drift={}"
+    command("run", strip_file(tmp_path, BAR), *plugins, *static, cwd=tmp_path, launcher=mpiexec(2))
+    result = rupta.open(tmp_path / "strip.zarr")
+    dye = result["dye"][-1]
+    assert 4 <= (calls := np.sum(dye == -1)) < 15
+    np.testing.assert_array_equal(dye[:-calls], result["position"][calls:, 0])
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -166,7 +166,10 @@ def test_a_bar_that_yields_in_a_wave_keeps_its_balance_of_energy():
     ("law", "complaint"),
     [
         ({"type": "neo-hookean", **STEEL, "poissons_ratio": 0.5}, "poissons_ratio: must be below"),
-        ({"hardening": [["600 MPa", 0.1]]}, "hardening: .* in that order"),
+        ({"hardening": [[6e8, 0.1]]}, "hardening: .* in that order"),
+        ({"hardening": [["600 MPa", 0.1]]}, r"hardening\[0\]\[0\]: "),
+        ({"hardening": [[0.1, 6e8, 0]]}, r"hardening\[0\]: a row has 2 numbers, not 3"),
+        ({"type": "viscoelastic", **STEEL, "prony": [["1 ms", 0.5]]}, r"prony\[0\]\[0\]: "),
         ({"hardening": [[0.1, 600]]}, "hardening: .* check its unit"),
         ({"hardening": [[0.2, 6e8], [0.1, 7e8]]}, "hardening: .* must rise"),
         (

@@ -1,10 +1,13 @@
 """Which bonds a crack cuts."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from rupta._arrays import Indices
 from rupta._contracts.geometry import Crack
 from rupta._domain.domain import Domain
+from rupta._errors import raise_all
 from rupta._kernel.layout import Slots, Tile, unpack
 
 
@@ -20,3 +23,8 @@ def cut_by(crack: Crack, body: Domain, tile: Tile, slots: Slots) -> Indices:
     return place[
         near[crack.cuts(*(body.position.take(end[near], axis=0) for end in (owner, other)))]
     ]
+
+
+def refuse_idle_cracks(names: Iterable[str]) -> None:
+    cause = "it cuts no bond; check that it lies in the body, and its unit"
+    raise_all([(f"cracks.{name}", cause) for name in names])

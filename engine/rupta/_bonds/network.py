@@ -41,6 +41,12 @@ class EarlierBonds:
     family: Hashes = attrs.Factory(lambda: np.zeros(0, np.uint64))
     family_volume: Array = attrs.Factory(lambda: np.zeros(0))
 
+    def with_changed(self, changed: Columns, points: int) -> "EarlierBonds":
+        """With the states that `Network.changed` has listed, in a body of so many points."""
+        suspects = np.zeros(points, bool)
+        suspects[changed["point"]] = True
+        return attrs.evolve(self, suspects=suspects, lookup=states.lookup_in(changed, points))
+
 
 class Network:
     """If the points may `change` during the run, it is laid out to be rebuilt piece by piece."""

@@ -35,7 +35,7 @@ class StressRule:
             self._changing = changing_properties(case, body)
             offered = dict.fromkeys(["scatter", *body.properties, *self._changing])
             given |= {one: x for one, x in law.stand_ins().items() if one not in offered}
-            constants = _finite(given | dict(law.constants(model)))
+            constants = _as_arrays(given | dict(law.constants(model)))
             free = 4 * bulk + 4 / 3 * shear if model.dimension == 1 else bulk + 4 / 3 * shear
             self.shared = np.concatenate([[rest, free], *map(np.ravel, constants.values())])
             named = {one for role in _FORMULAS for one in _parameters(getattr(law, role, None))}
@@ -78,7 +78,7 @@ class StressRule:
         properties = {name: x[points] for name, x in body.properties.items()}
         number = body.number[body.root[points]]
         its = MaterialPoints(body.model, body.position[points], number, properties)
-        constants = _finite(self.law.point_constants(its))
+        constants = _as_arrays(self.law.point_constants(its))
         for name, values in constants.items():
             if values.shape[:1] != points.shape:
                 raise InputError(f"`point_constants` must give '{name}' a row for each point")
@@ -92,7 +92,7 @@ def _parameters(formula: Any) -> tuple[str, ...]:
     return ()
 
 
-def _finite(constants: Mapping[str, Any]) -> dict[str, Array]:
+def _as_arrays(constants: Mapping[str, Any]) -> dict[str, Array]:
     arrays = {name: np.asarray(value, float) for name, value in constants.items()}
     for name, values in arrays.items():
         if np.isnan(values).any():

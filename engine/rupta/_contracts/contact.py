@@ -75,10 +75,12 @@ class _Touching(PointInteraction):
         return cast(Values, self._potential.update(values, duration))
 
     def forces(self, values: Values) -> tuple[Indices, Array]:
-        return cast(tuple[Indices, Array], self._potential.forces(*[values] * bool(values)))
+        found = self._potential.forces(values) if values else self._potential.forces()
+        return cast(tuple[Indices, Array], found)
 
     def energies(self, values: Values) -> dict[str, ArrayLike]:
-        energies = {"strain_energy": self._potential.energy(*[values] * bool(values))}
+        stored = self._potential.energy(values) if values else self._potential.energy()
+        energies = {"strain_energy": stored}
         if values and hasattr(self._potential, "dissipated_energy"):
             energies["dissipated_energy"] = self._potential.dissipated_energy(values)
         return {name: energy for name, energy in energies.items() if energy is not None}

@@ -25,10 +25,10 @@ class Variable:
     name: str = attrs.field(validator=attrs.validators.matches_re(r"(?!(point|other)$)\w+"))
     unit: str = "1"
     shape: tuple[int | Literal["axis"], ...] = ()
-    start: float | tuple[float, ...] = 0.0
-    extensive: bool = False
-    on_ghosts: bool = True
-    in_frames: bool = True
+    start: float | tuple[float, ...] = attrs.field(default=0.0, kw_only=True)
+    extensive: bool = attrs.field(default=False, kw_only=True)
+    on_ghosts: bool = attrs.field(default=True, kw_only=True)
+    in_frames: bool = attrs.field(default=True, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.in_frames and self.shape not in ((), ("axis",), ("axis", "axis")):

@@ -36,7 +36,8 @@ class Halo:
 
     def copy_out(self, values: Array) -> None:
         """In an array with a row for each point, bring the ghosts' rows up to date."""
-        self.relay(values.__getitem__, values.__setitem__)
+        if self.active:
+            self.relay(values.__getitem__, values.__setitem__)
 
     def add_back(self, values: Array) -> None:
         """In such an array, add the ghosts' rows to those of their originals."""

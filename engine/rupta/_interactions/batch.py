@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rupta._arrays import Array, Indices
+from rupta._arrays import Array, Indices, remembered
 from rupta._interactions.felt import Felt
 from rupta._interactions.stress_points import StressPoints
 from rupta._kernel import modes
@@ -149,15 +149,12 @@ class Batch:
         slots = [one for tile in self.tiles for one in tile.slots]
         arrays: list[Any] = [x for one in slots for x in (one.intact, one.marked, one.history)]
         arrays += [self._earlier, self._family_totals, self.tallies]
-        copies = [array.copy() for array in arrays]
+        restore = remembered([*arrays, *(self.points.changing if self.points else ())])
         rest = self._booked, self._earlier_version, self._committed_at
-        undo_points = self.points.remember() if self.points else lambda: None
 
         def undo() -> None:
-            for array, copy in zip(arrays, copies, strict=True):
-                array[...] = copy
+            restore()
             self._booked, self._earlier_version, self._committed_at = rest
-            undo_points()
 
         return undo
 

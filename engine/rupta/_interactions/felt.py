@@ -7,7 +7,6 @@ import attrs
 from rupta._arrays import Array
 from rupta._bonds.rulebook import Rulebook
 from rupta._contracts.process import FREE_STRAIN
-from rupta._domain.halo import Halo
 from rupta._kernel.binding import FREE_STRETCH
 from rupta._state.state import State
 
@@ -19,13 +18,12 @@ class Felt:
         self._state, self._lateral = state, rulebook.lateral
         variables = [attrs.evolve(one, in_frames=False) for one in rulebook.felt]
         self.values = state.variables.declare("felt", variables)
-        self._halo = Halo(state.body) if variables else None
         self.version = 0
         self._copy_to_ghosts()
 
     def _copy_to_ghosts(self) -> None:
-        for values in self.values.values() if self._halo and self._halo.active else ():
-            self._halo.copy_out(values)  # type: ignore[union-attr]
+        for values in self.values.values():
+            self._state.halo.copy_out(values)
 
     def set(self, values: Mapping[str, Array]) -> None:
         """All forces are stale afterwards."""

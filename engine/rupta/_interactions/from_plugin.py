@@ -7,7 +7,6 @@ import numpy as np
 from rupta._arrays import Array
 from rupta._contracts.body import System
 from rupta._contracts.interaction import InteractingTable, Links, PointInteraction
-from rupta._domain.halo import Halo
 from rupta._errors import InputError, located, unknown
 from rupta._interactions.interaction import Interaction
 from rupta._kernel.modes import COMMIT, TRIAL
@@ -32,7 +31,7 @@ class FromPlugin(Interaction):
         self._plugin, self._table, self._system = plugin, table, system
         self._kept, self._kept_at = kept, state.time
         self._values = kept  # those of the last evaluation, which a trial does not keep
-        self._halo, self._all_owned = Halo(state.body), state.body.owned.all()
+        self._halo, self._all_owned = state.halo, state.body.owned.all()
         self._points, self._force = np.zeros(0, np.int64), np.zeros((0, len(state.axes)))
 
     def _evaluate(self, mode: int) -> None:

@@ -112,8 +112,9 @@ class Loads(Interaction):
         """The load has done this work too, though none of it has reached the body."""
         if type(one.load).work_of_friction is not Load.work_of_friction:
             work = one.load.work_of_friction(one, one.clock(self._state.time), force)
-            for term in () if work is None else ("dissipated_energy", "external_work"):
-                self._state.ledger.book(term, work or 0.0)
+            if work is not None:
+                self._state.ledger.book("dissipated_energy", work)
+                self._state.ledger.book("external_work", work)
 
     def refresh_for_kick(self, weight: float) -> None:
         self._coming_kick = weight

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from rupta._arrays import Array
+from rupta._arrays import Array, remembered
 from rupta._case.case import Case, process_tables
 from rupta._contracts.body import System
 from rupta._contracts.process import FREE_STRAIN, Process
@@ -17,17 +17,19 @@ class Processes:
     def __init__(self, case: Case, state: State, felt: Felt, started: bool) -> None:
         self.felt, self.time, self._tables = felt, state.time, process_tables(case)
         self.values: dict[str, dict[str, Array]] = {}
+        self._state, self._on_ghosts = state, list[Array]()
         self._running: dict[str, Process] = {}
         self.later_remarks: list[str] = []  #: of the stages to come
         for key, table in self._tables.items():
             with located(key):
-                self.values[key] = kept = state.variables.declare(
-                    f"of-{key}", table.variables(case)
-                )
+                variables = table.variables(case)
+                self.values[key] = kept = state.variables.declare(f"of-{key}", variables)
+            self._on_ghosts += [kept[one.name] for one in variables if one.on_ghosts]
             for name, first in () if started else table.start(state.body).items():
                 if name not in kept:
                     raise InputError(f"`start` returned the {unknown('variable', name, kept)}", key)
                 kept[name][...] = first
+        self._copy_to_ghosts()
         if felt.values and not started:  # a free strain is a load, and waits like any other
             felt.set({name: x for name, x in self.to_feel().items() if name != FREE_STRAIN})
 
@@ -42,7 +44,12 @@ class Processes:
     def advance(self, until: float) -> None:
         for key, process in self._running.items():
             process.advance(self.values[key], self.time, until)
+        self._copy_to_ghosts()
         self.time = until
+
+    def _copy_to_ghosts(self) -> None:
+        for values in self._on_ghosts:
+            self._state.halo.copy_out(values)
 
     def variable(self, name: str) -> Array:
         """The free strains of several tables add up. Any other name has one table."""
@@ -62,12 +69,11 @@ class Processes:
 
     def remember(self) -> Callable[[], None]:
         """A function that undoes all advances and hand-overs from now to its call."""
-        arrays = [values for kept in self.values.values() for values in kept.values()]
-        copies, felt, time = [values.copy() for values in arrays], self.felt.copy(), self.time
+        restore = remembered(values for kept in self.values.values() for values in kept.values())
+        felt, time = self.felt.copy(), self.time
 
         def undo() -> None:
-            for values, copy in zip(arrays, copies, strict=True):
-                values[...] = copy
+            restore()
             self.felt.set(felt)
             self.time = time
 

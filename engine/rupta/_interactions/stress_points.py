@@ -1,7 +1,6 @@
 """The points of one material that has a stress law: their constants and their history."""
 
 import math
-from collections.abc import Callable
 from itertools import accumulate
 
 import numpy as np
@@ -96,11 +95,7 @@ class StressPoints:
         shape, first = self.rule.starts[name].shape, self._column[name]
         return self._kept[:, first : first + math.prod(shape)].reshape(-1, *shape)
 
-    def remember(self) -> Callable[[], None]:
-        """A function that undoes whatever sweeps do from now to its call."""
-        copies = self._kept.copy(), self._family.copy()
-
-        def undo() -> None:
-            self._kept[...], self._family[...] = copies
-
-        return undo
+    @property
+    def changing(self) -> tuple[Array, Array]:
+        """The arrays that sweeps write to."""
+        return self._kept, self._family

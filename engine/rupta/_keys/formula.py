@@ -62,6 +62,11 @@ class Formula:
         value: Array | float = self._function(time, position)
         return value
 
+    @property
+    def __wrapped__(self) -> Callable[[float, Array], Any]:
+        """For `inspect.unwrap`."""
+        return self._function
+
 
 def constant(value: float) -> Formula:
     return Formula(value, True, lambda time, position: value)

@@ -94,13 +94,15 @@ def key(
     at_most: float | None = None,
     refers: Literal["set", "material", "part", "load", "crack"] | None = None,
     per_axis: bool = False,
+    columns: tuple[str, ...] = (),
 ) -> Any:
     """Declare a key of the case file as an attrs field; its annotation says what it takes.
 
     `unit` is the SI unit that its numbers arrive in, and `above`, `at_least` and `at_most` bound
     them. `refers` says what its strings name. `per_axis` asks for one number per dimension.
+    For rows of unlike numbers, `columns` has the unit of each in place of `unit`.
     """
-    rules = {"help": help, "unit": unit, "refers": refers, "per_axis": per_axis}
+    rules = {"help": help, "unit": unit, "refers": refers, "per_axis": per_axis, "columns": columns}
     bounds = {"above": above, "at_least": at_least, "at_most": at_most}
     converter = attrs.Converter(_convert_argument, takes_self=True, takes_field=True)
     return attrs.field(default=default, kw_only=True, converter=converter, metadata=rules | bounds)
@@ -191,7 +193,12 @@ class Reader:
             raise InputError(f"expected a list, not {value!r}")
         if item is float and rules.get("per_axis"):
             self.claims.append((path, "axes", len(value)))
-        return tuple(self.read(item, one, rules, f"{path}[{k}]") for k, one in enumerate(value))
+        each = [rules] * len(value)
+        if item is float and (units := rules.get("columns")):
+            if len(value) != len(units):
+                raise InputError(f"a row has {len(units)} numbers, not {len(value)}")
+            each = [{**rules, "unit": unit} for unit in units]
+        return tuple(self.read(item, one, each[k], f"{path}[{k}]") for k, one in enumerate(value))
 
     def _table(self, item: Any, value: Any, rules: Mapping[str, Any], path: str) -> dict[str, Any]:
         if not isinstance(value, Mapping):

@@ -15,6 +15,7 @@ from rupta._state.variables import Columns
 from rupta._stepping.operation import Operation, Stop
 from rupta._stepping.simulation import Simulation
 from rupta._store.checkpoint import Checkpoint
+from rupta._store.result import Result
 from rupta._store.store import Store
 
 #: The units of the engine's own arrays: those of a point, and those of a frame that are not in J.
@@ -47,15 +48,7 @@ class FrameWriter(Operation):
         self._points_stored = saved.values["points_stored"] if saved else 0
         self._staged = simulation.setting.stage.name is not None
         #: The terms of the balance so far, if there are stages.
-        self._terms = (
-            []
-            if not saved
-            else [
-                name
-                for name in saved.result
-                if name.endswith("_energy") and saved.result.dimensions(name) == ("time",)
-            ]
-        )
+        self._terms = _energy_terms(saved.result) if saved else []
         if saved:  # later frames stay until they are written again, the same
             setting, times = simulation.setting, saved.result["time"]
             sound = len(times) - (times[-1] != setting.frames.time(len(times) - 1))  # or cut short
@@ -144,3 +137,8 @@ def _named_fields(simulation: Simulation) -> dict[str, Field]:
             cause = f"'{name}' is listed twice with different keys, and has only one array"
             raise InputError(f"{cause}; register the second under another name", "output.fields")
     return fields
+
+
+def _energy_terms(result: Result) -> list[str]:
+    series = (name for name in result if result.dimensions(name) == ("time",))
+    return [name for name in series if name.endswith("_energy")]

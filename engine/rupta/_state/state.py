@@ -6,6 +6,7 @@ integrator a coarse point costs nothing between the nodes of its own time grid.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numba import prange
@@ -13,6 +14,7 @@ from numba import prange
 from rupta._arrays import Array, Indices
 from rupta._contracts.interaction import Variable
 from rupta._domain.domain import Domain
+from rupta._domain.halo import Halo
 from rupta._kernel.compiling import compiled, threaded
 from rupta._state.ledger import Ledger
 from rupta._state.variables import Variables
@@ -48,6 +50,11 @@ class State:
         self.jumped = 0
         #: A tuple's length is known when compiling, so loops over it unroll.
         self.axes = tuple(range(body.model.dimension))
+
+    @cached_property
+    def halo(self) -> Halo:
+        """For all the ghosts. All ranks must ask for it together."""
+        return Halo(self.body)
 
     @property
     def time(self) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 from rupta._arrays import Array, Indices, Mask
 from rupta._contracts.interaction import Links
 from rupta._domain.domain import Domain
-from rupta._domain.halo import Halo
 from rupta._kernel.compiling import compiled
+from rupta._state.state import State
 
 #: In spacings: the side of a piece.
 _SIDE = 4
@@ -25,8 +25,9 @@ class Aggregates:
     """
 
     def __init__(
-        self, body: Domain, place: Array, free: Mask, bonds: Iterable[Links], mean_spring: Array
+        self, state: State, place: Array, free: Mask, bonds: Iterable[Links], mean_spring: Array
     ) -> None:
+        body = state.body
         self._owned = owned = np.flatnonzero(body.owned)
         box, root = _boxes(body), np.arange(len(place))
         for some in bonds:
@@ -46,9 +47,8 @@ class Aggregates:
         )
         of, self.free = np.zeros(len(place)), free.astype(float)
         of[owned] = here + first
-        if (halo := Halo(body)).active:
-            halo.copy_out(of)
-            halo.copy_out(self.free)
+        state.halo.copy_out(of)
+        state.halo.copy_out(self.free)
         self.of, self.whole = of.astype(np.int64), np.asarray(self.free.all(axis=1))
         self.lever = place - self.centre[self.of]
 

@@ -165,9 +165,8 @@ class Equilibrium:
         spared = [some for one in simulation.bonds.values() for some in one.spared()]
         most = 2 + self._broken // 8  # the more have broken, the longer the crack's front may be
         elsewhere = simulation.body.sum(before) // 16 - 8  # the first crack gets a head start
-        if simulation.body.sum(len(spared)) and WorstBonds(simulation, spared).mark(
-            most, elsewhere
-        ):
+        overloaded = simulation.body.sum(len(spared))
+        if overloaded and WorstBonds(simulation, spared).mark(most, elsewhere):
             simulation.commit(MARKED)
         for one in simulation.internal:
             one.book()

@@ -40,7 +40,9 @@ class Preconditioner:
         few = sum(patch.bonds for patch in simulation.network.patches) < 2 * _KEPT
         kept: Iterable[Links] = [*bonds()] if few else ()
         mean_spring = _mean_springs(simulation)
-        self._pieces = pieces = Aggregates(body, place, free, kept or bonds(), mean_spring)
+        self._pieces = pieces = Aggregates(
+            simulation.state, place, free, kept or bonds(), mean_spring
+        )
         stiffness = CoarseStiffness(pieces, place)
         for links in kept or bonds():
             _raise_to_least(*links[:3], mean_spring)

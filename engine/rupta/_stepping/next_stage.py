@@ -1,7 +1,6 @@
 """Takes a simulation into the next stage: its cracks are cut, and its loads take over."""
 
 import attrs
-import numpy as np
 
 from rupta._arrays import Array
 from rupta._bonds import states
@@ -63,10 +62,7 @@ def _cut(simulation: Simulation, cracks: list[Crack]) -> None:
 
 def _as_they_are(old: Network) -> EarlierBonds:
     """What a checkpoint would give, so that a resumed run has the same bonds to the bit."""
-    changed, count = old.changed(), len(old.body.owned)
-    suspects = np.zeros(count, bool)
-    suspects[changed["point"]] = True
-    bonds = EarlierBonds(suspects=suspects, lookup=states.lookup_in(changed, count))
+    bonds = EarlierBonds().with_changed(old.changed(), len(old.body.owned))
     if not old.may_change:
         return bonds
     return attrs.evolve(

@@ -3,10 +3,11 @@
 import numpy as np
 
 from rupta._arrays import AXES, Indices
+from rupta._bonds.cuts import refuse_idle_cracks
 from rupta._bonds.network import Network
 from rupta._case.case import Case
 from rupta._domain.domain import Domain
-from rupta._errors import InputError, raise_all, warn
+from rupta._errors import InputError, warn
 from rupta._stepping.review_materials import review_first_update, review_flatness, review_rules
 from rupta._stepping.review_stages import review_later_stages
 from rupta._stepping.simulation import Simulation
@@ -47,8 +48,7 @@ def _review_bonds(case: Case, network: Network) -> None:
             "parts",
         )
     cutting = body.union(name for patch in patches for name in patch.cracks)
-    cause = "it cuts no bond; check that it lies in the body, and its unit"
-    raise_all([(f"cracks.{name}", cause) for name in case.cracks if name not in cutting])
+    refuse_idle_cracks(name for name in case.cracks if name not in cutting)
 
     def example(points: Indices) -> tuple[str, str] | None:
         """The first of these points, and the key of its part."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rupta._bonds.cuts import cut_by
+from rupta._bonds.cuts import cut_by, refuse_idle_cracks
 from rupta._bonds.network import tiles_of
 from rupta._case.case import process_tables
 from rupta._case.stages import Staged
 from rupta._domain.time_grids import time_grids
-from rupta._errors import InputError, on_trial, raise_all, warn
+from rupta._errors import InputError, on_trial, warn
 from rupta._interactions.applied_load import applied_loads, refuse_clashes, set_initial_conditions
 from rupta._state.state import at_rest
 from rupta._stepping.simulation import Simulation
@@ -44,6 +44,7 @@ def _review_loads(simulation: Simulation, stage: Staged) -> None:
 
 
 def _review_processes(simulation: Simulation, stage: Staged) -> None:
+    """A process finds its loads in the system's case, so that is the later stage's for a moment."""
     system = simulation.system
     system.case = stage.case
     try:
@@ -62,8 +63,7 @@ def _review_cracks(simulation: Simulation, stage: Staged) -> None:
         found = (len(cut_by(crack, body, tile, one)) for tile in tiles for one in tile.slots)
         return body.sum(any(found)) > 0
 
-    cause = "it cuts no bond; check that it lies in the body, and its unit"
-    raise_all([(f"cracks.{name}", cause) for name in stage.own_cracks if not cuts(name)])
+    refuse_idle_cracks(name for name in stage.own_cracks if not cuts(name))
 
 
 def _review_steps(simulation: Simulation, stage: Staged, frames: Frames) -> None:

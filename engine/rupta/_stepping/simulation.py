@@ -4,7 +4,6 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -16,7 +15,6 @@ from rupta._bonds.network import Network
 from rupta._case.case import Case
 from rupta._case.stages import Staged
 from rupta._contracts.body import System
-from rupta._domain.halo import Halo
 from rupta._errors import InputError
 from rupta._interactions.bonds import BondForces
 from rupta._interactions.from_plugin import FromPlugin
@@ -137,11 +135,6 @@ class Simulation:
             one.refuse_collapse(self.state)
         pairs = zip(self.stressed, before, strict=True)
         return bool(before) and self.body.sum(any((a.stiffness != b).any() for a, b in pairs)) > 0
-
-    @cached_property
-    def halo(self) -> Halo:
-        """For all the ghosts. All ranks must ask for it together."""
-        return Halo(self.body)
 
     def critical_steps(self, springs: Array) -> Array:
         limited = self.body.owned & (springs > 0)

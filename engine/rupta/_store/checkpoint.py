@@ -14,7 +14,6 @@ import attrs
 import numpy as np
 
 from rupta._arrays import Indices
-from rupta._bonds import states
 from rupta._case.case import Case, origin_of
 from rupta._case.files import as_data
 from rupta._case.stages import stages_of
@@ -139,10 +138,7 @@ class Checkpoint:
         for table in tables.values():
             for end in table.keys() & _POINTS:
                 table[end] = np.searchsorted(body.number, table[end])
-        suspects = np.zeros(len(body.owned), bool)
-        suspects[tables["bonds"]["point"]] = True
-        lookup = states.lookup_in(tables["bonds"], len(suspects))
-        bonds = attrs.evolve(snapshot.bonds, suspects=suspects, lookup=lookup)
+        bonds = snapshot.bonds.with_changed(tables["bonds"], len(body.owned))
         return attrs.evolve(snapshot, tables=tables, bonds=bonds)
 
     def _ledger(self, team: Team) -> Ledger:

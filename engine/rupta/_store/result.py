@@ -163,13 +163,17 @@ class Result(Mapping[str, Array]):
         data = data.assign_coords({name: [*"xyz"][: data.sizes[name]] for name in axes})
         return data.load() if self._temporary else data
 
-    def __repr__(self) -> str:
+    def _description(self) -> tuple[str, dict[str, str]]:
         title, rows = tool("describe")(self)
+        return title, rows | {"store": "temporary" if self._temporary else str(self.path)}
+
+    def __repr__(self) -> str:
+        title, rows = self._description()
         width = max(map(len, rows))
         return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in rows.items())])
 
     def _repr_html_(self) -> str:
-        title, rows = tool("describe")(self)
+        title, rows = self._description()
         cell = '<{0} style="text-align: left">{1}</{0}>'
         lines = (
             f"<tr>{cell.format('th', label)}{cell.format('td', html.escape(text))}</tr>"

@@ -48,12 +48,17 @@ def keys(table: type) -> list[Key]:
         Key(
             field.name,
             _type(hints.get(field.name), field.metadata),
-            field.metadata.get("unit", ""),
+            _unit(field.metadata),
             _default(field.default),
             field.metadata.get("help", ""),
         )
         for field in _fields(table)
     ]
+
+
+def _unit(rules: Mapping[str, Any]) -> str:
+    columns = ", ".join(unit or "1" for unit in rules.get("columns", ()))
+    return " or ".join(filter(None, (rules.get("unit", ""), columns and f"[{columns}]")))
 
 
 def _fields(table: type) -> list[Any]:

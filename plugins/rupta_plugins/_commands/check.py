@@ -46,13 +46,8 @@ def check(
         draw_setup(system, draw, case.stages)
     system.evaluate()  # shows a formula that does not compile, and leaves the kernel in the cache
     for name, probe in case.probes.items():
-        try:
+        with rupta.located(f"probes.{name}", Path(source)):
             probe.sample(system, {})
-        except rupta.InputError as error:
-            key, cause = error.problems[0]
-            refusal = rupta.InputError(cause, f"probes.{name}.{key}".strip("."))
-            refusal.file = Path(source)
-            raise refusal from None
     if as_json:
         click.echo(json.dumps(report))
         return

@@ -12,7 +12,6 @@ def describe(result: rupta.Result) -> tuple[str, dict[str, str]]:
     rows["fields"] = ", ".join(stored.fields(result)) or "none"
     if result.case["probes"]:
         rows["probes"] = ", ".join(result.case["probes"])
-    rows["store"] = "temporary" if result._temporary else str(result.path)
     return f"rupta.Result: {result.case['title'] or result.path.name}", rows
 
 

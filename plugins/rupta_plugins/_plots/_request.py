@@ -293,7 +293,5 @@ def _axis(name: str, dimension: int, flag: str) -> int:
 
 
 def _number(text: float | str, unit: str, flag: str) -> float:
-    try:
+    with rupta.located(flag):
         return rupta.to_number(text, unit)
-    except rupta.InputError as error:
-        raise rupta.InputError(str(error), flag) from None

@@ -1,5 +1,7 @@
 """Makes the table of cells from the body in its reference state."""
 
+from typing import Any
+
 import numpy as np
 
 import rupta
@@ -16,23 +18,12 @@ def cells_at_rest(
     system: rupta.System, visitors: Visitors, firmness: float, broken: Indices | None
 ) -> Cells:
     """Only the rows of this rank's points are whole. Without `broken`, no face is flat."""
-    body, alive, search = (
-        system.body,
-        np.flatnonzero(system.body.owned),
-        system.case.model.neighbours,
-    )
-    names = (
-        "position",
-        "spacing",
-        "horizon",
-        "bonding_group",
-        "part",
-        "material",
-        "volume",
-        "modulus",
-    )
+    body, search = system.body, system.case.model.neighbours
+    alive = np.flatnonzero(body.owned)
+    columns: list[Any] = [body.position, body.spacing, body.horizon, body.bonding_group]
+    columns += [body.part, body.material, body.volume, body.modulus]
     position, spacing, horizon, group, part, material, volume, modulus = visitors.joined(
-        *(getattr(body, name)[alive] for name in names)
+        *(column[alive] for column in columns)
     )
     row = np.full(len(spacing), -1)
     row[visitors.own] = alive

@@ -4,7 +4,7 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices
-from rupta_plugins.contacts._surface import in_chunks
+from rupta_plugins._near import in_chunks
 
 #: In spacings: points this close share a face of their cells.
 ADJACENT = 1.2

@@ -8,10 +8,10 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._near import in_chunks
 from rupta_plugins.contacts import _fill
 from rupta_plugins.contacts._boxes import around, box_numbers
 from rupta_plugins.contacts._cells import Cells
-from rupta_plugins.contacts._surface import in_chunks
 
 #: A point that is close to a wall at rest is pushed once its fill has grown by this factor.
 _SLACK = 1.05

@@ -11,11 +11,13 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._near import in_chunks
+from rupta_plugins._ranks import rank_count
 from rupta_plugins.contacts import _faces, _fill, _pairs
 from rupta_plugins.contacts._at_rest import cells_at_rest
 from rupta_plugins.contacts._cells import Cells
 from rupta_plugins.contacts._intrusion import Intrusion
-from rupta_plugins.contacts._surface import AROUND, in_chunks
+from rupta_plugins.contacts._surface import AROUND
 from rupta_plugins.contacts._visitors import Visitors, put_rows
 
 #: In finest spacings: pairs this far from touching are listed, so that a list lasts many steps.
@@ -39,7 +41,7 @@ class Nearby:
         self._system, self._search = system, system.case.model.neighbours
         body, self.alive = system.body, np.flatnonzero(system.body.owned)
         spacing, self._number = body.spacing[self.alive], body.number[self.alive]
-        self._ranks = len(system.gather(None))
+        self._ranks = rank_count(system)
         self._skin = _SKIN * min(system.gather(float(spacing.min(initial=np.inf))))
         self._coarsest = max(system.gather(float(spacing.max(initial=0))))
         self._breaks = system.follow_breaks()

@@ -8,10 +8,10 @@ import numpy as np
 import rupta
 from rupta import Array, Indices, Mask
 from rupta_plugins._friction import SHEAR_SPRING
+from rupta_plugins._ranks import places_of
 from rupta_plugins.contacts import _springs
 from rupta_plugins.contacts._nearby import Nearby
 from rupta_plugins.contacts._rubbing import Rubbing, rub
-from rupta_plugins.contacts._visitors import places_of
 
 Values = Mapping[str, Array]
 

@@ -1,19 +1,15 @@
 """Finds the points on the surface of a body. Only they, and damaged ones, can be touched."""
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._near import in_chunks
 
 #: In spacings: this takes in all the cells that share a corner with a cell of a grid.
 AROUND = 1.8
 #: In spacings: how far the centre of a buried point's neighbours may be from it.
 _OFF_CENTRE = 0.1
-_POINTS_PER_CHUNK = 2**14
-
-Search = Callable[[Indices], tuple[Indices, Indices]]
 
 
 def on_surface(
@@ -25,14 +21,6 @@ def on_surface(
     for chunk in in_chunks(neighbours, among):
         _mark_surface(*chunk, position, spacing, body, surface)
     return surface
-
-
-def in_chunks(search: Search, points: Indices) -> Iterator[tuple[Indices, Indices, Indices]]:
-    """Some of the points at a time, each chunk with its `offsets` and `others`."""
-    for first in range(0, len(points), _POINTS_PER_CHUNK):
-        chunk = points[first : first + _POINTS_PER_CHUNK]
-        offsets, others = search(chunk)
-        yield chunk, np.asarray(offsets, np.int64), np.asarray(others, np.int32)
 
 
 @rupta.compiled

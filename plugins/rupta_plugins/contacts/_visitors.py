@@ -11,6 +11,7 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._ranks import own_rank, places_of, rank_count
 from rupta_plugins.contacts._boxes import around, box_numbers
 
 #: A list of all points' rows is quicker than a search. It may be so many times a table's length.
@@ -37,7 +38,7 @@ class Visitors:
         self.own: Indices | slice = slice(None)
         self.sent: Sequence[Indices] = ()
         self.received: Sequence[Indices] = ()
-        if len(system.gather(None)) == 1:
+        if rank_count(system) == 1:
             return
         chosen = _near_other_ranks(system, place, distance)
         if companions is not None:
@@ -99,19 +100,11 @@ def put_rows(column: Any, rows: Indices | slice, piece: Any) -> None:
     column[rows] = piece
 
 
-def places_of(numbers: Indices, among: Indices) -> Indices:
-    """Where each is `among` some sorted numbers, or −1."""
-    if not len(among):
-        return np.full(numbers.shape, -1)
-    place = np.searchsorted(among, numbers) % len(among)
-    return np.where(among[place] == numbers, place, -1)
-
-
 def _near_other_ranks(system: rupta.System, place: Array, distance: float) -> list[Mask]:
     """For each rank, the points here that are within a distance of its own, and a few more."""
     boxes, first, box = np.unique(box_numbers(place, distance), True, True)
     bounds = system.gather((place.min(axis=0, initial=np.inf), place.max(axis=0, initial=-np.inf)))
-    sample, here = place[first], system.exchange([*range(len(bounds))])[0]
+    sample, here = place[first], own_rank(system)
     close = [
         ((sample > low - 2 * distance) & (sample < high + 2 * distance)).all(axis=1) & (k != here)
         for k, (low, high) in enumerate(bounds)

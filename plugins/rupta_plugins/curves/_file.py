@@ -22,10 +22,8 @@ class FileCurve(rupta.Curve):
     _times: list[float] = attrs.field(factory=list, init=False, eq=False, repr=False)
 
     def function(self, unit: str) -> Callable[[float], float]:
-        try:
+        with rupta.located("file"):
             times, values = self._read(unit)
-        except rupta.InputError as error:
-            raise rupta.InputError(str(error), "file") from None
         self._times[:] = times.tolist()
         return lambda time: float(np.interp(time, times, values))
 

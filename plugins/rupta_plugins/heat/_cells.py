@@ -6,8 +6,9 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._near import in_chunks
+from rupta_plugins._ranks import rank_count
 
-_POINTS_AT_ONCE = 2**14
 #: In spacings.
 _ROUNDING = 1e-4
 
@@ -19,7 +20,7 @@ class Cells:
         self.system, self.body = system, system.body
         owned = self.body.owned
         # Points are replaced only on a single rank, where there are no ghosts.
-        self.alive = np.flatnonzero(owned | (len(system.gather(None)) > 1))
+        self.alive = np.flatnonzero(owned | (rank_count(system) > 1))
         self.cubic = np.zeros(len(owned), bool)
         for number in range(len(system.case.parts)):
             members = self.body.part == number
@@ -43,9 +44,7 @@ class Cells:
         if not len(chosen := np.flatnonzero(marks[alive])):
             return
         search = self.body.model.neighbours.index(self.body.position[alive], radius[alive])
-        for first in range(0, len(chosen), _POINTS_AT_ONCE):
-            chunk = chosen[first : first + _POINTS_AT_ONCE]
-            offsets, others = search(chunk)
+        for chunk, offsets, others in in_chunks(search, chosen):
             yield alive[chunk].repeat(np.diff(offsets)), alive[others]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import rupta
 from rupta import Array, Indices, Mask
 from rupta_plugins._near import near_pairs
+from rupta_plugins._ranks import own_rank
 from rupta_plugins.heat._cells import Cells
 from rupta_plugins.heat._surface import Pieces
 
@@ -33,7 +34,7 @@ class Exposure:
     def __init__(self, cells: Cells, pieces: Pieces, known: Mask) -> None:
         self._system, self._pieces, self._known = cells.system, pieces, known
         body, counts = cells.body, cells.system.gather(len(pieces.point))
-        rank = cells.system.exchange([*range(len(counts))])[0]
+        rank = own_rank(cells.system)
         self._own = slice(sum(counts[:rank]), sum(counts[: rank + 1]))
         centre, normal, area, spacing, cubic = map(
             self._of_all, (*pieces[1:], body.spacing[pieces.point], cells.cubic[pieces.point])

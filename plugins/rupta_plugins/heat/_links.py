@@ -6,6 +6,7 @@ import numpy as np
 
 import rupta
 from rupta import Array, Indices, Mask
+from rupta_plugins._ranks import places_of
 from rupta_plugins.heat._cells import Cells, shared_sides
 from rupta_plugins.heat._fitting import fitted
 from rupta_plugins.heat._surface import TOUCHING, surface_of
@@ -50,10 +51,8 @@ class Links:
         """A link ends with the bond of either direction, which another rank may own."""
         body, ends = self._system.body, self._breaks()
         shared = body.number[ends[:, ~body.owned[ends].all(axis=0)]]
-        numbers = np.hstack(self._system.gather(shared))
-        rows = np.searchsorted(body.number, numbers) % max(len(body.number), 1)
-        if len(body.number):
-            ends = np.hstack([ends, rows[:, (body.number[rows] == numbers).all(axis=0)]])
+        rows = places_of(np.hstack(self._system.gather(shared)), body.number)
+        ends = np.hstack([ends, rows[:, (rows >= 0).all(axis=0)]])
         _cut(self._starts, self._other, self._conductance, ends)
 
     def inflow(self, temperature: Array) -> Array:

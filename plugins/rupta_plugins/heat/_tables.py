@@ -1,3 +1,5 @@
+from functools import partial
+
 import attrs
 from numpy.typing import ArrayLike
 
@@ -8,6 +10,7 @@ from rupta_plugins.heat._output import TemperatureField
 
 #: A law's stiffness is taken at this temperature, to choose the step.
 _ROOM = 293.15
+_inner = partial(rupta.Variable, in_frames=False, on_ghosts=False)
 
 
 @attrs.frozen
@@ -40,13 +43,13 @@ class Heat(rupta.CaseTable):
         listed = any(isinstance(one, TemperatureField) for one in case.output.fields)
         found = [
             rupta.Variable("temperature", "K", start=_ROOM, in_frames=not listed),
-            rupta.Variable("stress_free_temperature", "K", start=_ROOM, in_frames=False),
+            _inner("stress_free_temperature", "K", start=_ROOM),
             # A law that heats itself adds its `heating`, which moves on in every step.
-            rupta.Variable("temperature_less_heating", "K", start=_ROOM, in_frames=False),
+            _inner("temperature_less_heating", "K", start=_ROOM),
         ]
         tables = (getattr(one, "heat", None) for one in case.materials.values())
         if any(one and one.expansion for one in tables):
-            found.append(rupta.Variable("free_strain", in_frames=False))
+            found.append(_inner("free_strain"))
         return found
 
     def start(self, body: rupta.Body) -> dict[str, ArrayLike]:

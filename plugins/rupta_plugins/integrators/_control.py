@@ -38,10 +38,8 @@ class Control:
 
     def opening_at(self, time: float) -> float:
         """It starts from nothing, so a constant one arrives whole in the first increment."""
-        try:
+        with rupta.located("integrator.control.opening"):
             return float(self.opening(time, np.empty((1, 0)))) if time else 0.0
-        except rupta.InputError as error:
-            raise _mistake(str(error), "opening") from None
 
 
 def _mistake(cause: str, key: str) -> rupta.InputError:

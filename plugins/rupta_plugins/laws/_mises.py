@@ -21,6 +21,7 @@ class Mises(Plastic):
         "stress], beyond which it stays constant",
         0.0,
         unit="Pa",
+        columns=("", "Pa"),
         at_least=0,
     )
 
@@ -34,7 +35,7 @@ class Mises(Plastic):
         if not isinstance(self.hardening, tuple):
             return np.array([0, _FAR]), self.yield_stress + self.hardening * np.array([0, _FAR])
         rows = [*self.hardening]
-        if not rows or any(len(row) != 2 or row[0] >= _FAR / 10 for row in rows):
+        if not rows or any(strain >= _FAR / 10 for strain, _ in rows):
             raise rupta.InputError(
                 "give rows of [plastic strain, flow stress], in that order", "hardening"
             )

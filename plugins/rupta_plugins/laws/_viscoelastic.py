@@ -27,13 +27,13 @@ class Viscoelastic(NeoHookean):
     youngs_modulus: float = rupta.key("the instantaneous Young's modulus", unit="Pa", above=0)
     prony: tuple[tuple[float, ...], ...] = rupta.key(
         "rows of [the share of the shear modulus that relaxes, its relaxation time]",
-        unit="s",
+        columns=("", "s"),
         above=0,
     )
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if not self.prony or any(len(row) != 2 for row in self.prony):
+        if not self.prony:
             raise rupta.InputError("give one or more rows of [share, time]", "prony")
         if (total := sum(share for share, _ in self.prony)) > 1 + 1e-9:
             cause = f"the shares add up to {total:g}, and more than 1 cannot relax"

@@ -114,7 +114,7 @@ class File(rupta.Part):
     def _sets(self, cloud: Cloud) -> dict[str, rupta.Mask]:
         sets = dict(cloud.sets)
         for name, entry in self.sets.items():
-            try:
+            with rupta.located(f"sets.{name}"):
                 if entry.horizon and entry.file is None and name not in sets:
                     known = ", ".join(cloud.sets) or "none"
                     raise rupta.InputError(
@@ -130,8 +130,6 @@ class File(rupta.Part):
                             "elements; define the set in the mesh or under [sets]"
                         )
                     sets[name] = read_node_set(entry.file, len(cloud.volume))
-            except rupta.InputError as error:
-                raise rupta.InputError(str(error), f"sets.{name}") from None
         return sets
 
     def _assigned(self, what: str, sets: dict[str, rupta.Mask]) -> dict[str | float, rupta.Mask]:

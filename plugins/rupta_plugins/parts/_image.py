@@ -92,10 +92,8 @@ class Image(rupta.Part):
 
     @cached_property
     def _labels(self) -> _Labels:
-        try:
+        with rupta.located("path"):
             picture = read_picture(self.path)
-        except rupta.InputError as error:
-            raise rupta.InputError(str(error), "path") from None
         values = self._segmented(picture)
         full = ~np.isin(values, self.void)
         if picture.transparent is not None:

@@ -68,9 +68,8 @@ class CrackProbe(rupta.Probe):
         )
         rows = np.vstack(system.gather(here))
         rows = rows[np.unique(rows[:, :2], axis=0, return_index=True)[1]]
-        return Marks(rows[:, 2:4], rows[:, 4], rows[:, 5], rows[:, 6] > 0, rows[:, 7]), rows[
-            :, 8
-        ] > 0
+        spacing, horizon, precracked, lopsided, chosen = rows[:, 4:].T
+        return Marks(rows[:, 2:4], spacing, horizon, precracked > 0, lopsided), chosen > 0
 
 
 def _areas(body: rupta.Body, owner: Indices, other: Indices) -> Array:

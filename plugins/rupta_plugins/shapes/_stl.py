@@ -38,10 +38,8 @@ class Stl(rupta.Shape):
     @_surface.default
     def _read(self) -> Surface:
         metres = metres_in(self.unit)
-        try:
+        with rupta.located("path"):
             corners = read_surface(self.path) * metres
-        except rupta.InputError as error:
-            raise rupta.InputError(str(error), "path") from None
         sides = corners[:, 1:] - corners[:, :1]
         normal = np.cross(sides[:, 0], sides[:, 1])
         real = np.linalg.norm(normal, axis=1) > 1e-12 * np.vecdot(sides, sides).max(axis=1)
