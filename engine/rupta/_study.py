@@ -7,6 +7,8 @@ from typing import Any
 import attrs
 
 from rupta._case.case import Case
+from rupta._errors import InputError
+from rupta._parallel.mpi import current_team
 from rupta._store.result import Result
 from rupta._tools import tool
 
@@ -49,6 +51,8 @@ def study(
     `converge` refines each so many times by `ratio`, and `perturb` repeats each so many times with
     small changes. `jobs` of them run at once. One that fails does not stop the others.
     """
+    if (team := current_team()).size > 1:
+        raise InputError("a study starts its own processes; start it without mpiexec")
     varied = vary or {}, overrides or {}, [*plugins], converge, ratio, perturb
-    found: Study = tool("study")(case, Path(output), *varied, jobs, progress)
+    found: Study = tool("study")(case, Path(output), *varied, team.threads(), jobs, progress)
     return found

@@ -2,6 +2,8 @@
 
 import csv
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,7 +13,8 @@ from bodies import MM, box, case, grid
 from rupta_plugins._commands.study import _split
 from rupta_plugins._studies._cases import number_at
 from rupta_plugins._studies._figures import converged
-from support import command, strip_file
+from rupta_plugins._studies._fingerprints import Fingerprints
+from support import command, mpiexec, strip_file
 
 #: A bar under its own weight, whose end sinks by ρ g L² / 2E.
 HANGING = """
@@ -67,6 +70,66 @@ def test_it_goes_on_past_failures_skips_what_is_done_and_keeps_text_as_text(hang
     hanging.write_text(HANGING.replace("200 GPa", "100 GPa"))
     again = rupta.study(hanging, tmp_path / "out", vary={"loads.weight.x": ["-20 m/s^2"]})
     assert again.rows[0][PEAK] == pytest.approx(2 * float(rows[0][PEAK]), rel=1e-4)
+
+
+PLUGIN = """
+import attrs, numpy as np, rupta
+from scipy.interpolate import CubicSpline
+from helper import factor
+from rupta_plugins.loads import Gravity
+
+SPLINE = CubicSpline([0, 1, 2], [1, 2, 5])
+
+@attrs.frozen
+class Pull(Gravity):
+    gain: float = rupta.key("a factor", 3.0)
+
+    def force(self, points, time):
+        assert self.on not in {"a", "b", "c"}
+        return {"x": np.array([factor(time) * SPLINE(time) * mass for mass in points.mass])}
+
+@rupta.hookimpl
+def rupta_loads():
+    return {"pull": Pull}
+"""
+PRINT = """
+import sys, pathlib, rupta
+from rupta_plugins._studies._fingerprints import Fingerprints
+case = rupta.load_case("bar.toml", {"loads.weight.type": "pull"}, ["pull.py"])
+print(Fingerprints([]).of(case))
+"""
+
+
+def test_a_run_is_new_after_an_edit_of_a_plugin_or_its_helper_and_only_then(hanging, tmp_path):
+    def fingerprint(plugin=PLUGIN, factor=2):
+        (tmp_path / "pull.py").write_text(plugin)
+        (tmp_path / "helper.py").write_text(f"def factor(time):\n    return {factor}\n")
+        return subprocess.check_output([sys.executable, "-B", "-c", PRINT], cwd=tmp_path)
+
+    edits = [("* mass", "/ mass"), ("2, 5]", "2, 6]"), ("3.0", "4.0")]
+    edited = [fingerprint(PLUGIN.replace(*edit)) for edit in edits]
+    first = fingerprint()
+    assert len({first, fingerprint(factor=3), *edited}) == 5
+    assert fingerprint("# a comment\n" + PLUGIN) == first
+
+
+def test_a_run_is_new_after_an_edit_of_a_file_that_its_mesh_includes(tmp_path):
+    (mesh := tmp_path / "mesh.inp").write_text(
+        "*INCLUDE, INPUT=nodes.inp\n*ELEMENT, TYPE=CPS4\n1, 1, 2, 3, 4\n"
+    )
+
+    def fingerprint(width):
+        nodes = f"*NODE\n1, 0, 0\n2, {width}, 0\n3, {width}, 1\n4, 0, 1\n"
+        (tmp_path / "nodes.inp").write_text(nodes)
+        return Fingerprints([]).of(case(2, {"type": "file", "path": mesh, "material": "steel"}))
+
+    assert fingerprint(1) == fingerprint(1) != fingerprint(2)
+
+
+def test_a_study_is_refused_under_mpi(hanging, tmp_path):
+    done = command("study", hanging, "--converge=1", cwd=tmp_path, code=2, launcher=mpiexec(2))
+    assert "start it without mpiexec" in done.stderr
+    assert not (tmp_path / "bar-study").exists()
 
 
 def test_refinement_gives_the_order_and_an_error_that_covers_the_true_one(hanging, tmp_path):

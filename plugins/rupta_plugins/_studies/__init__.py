@@ -19,12 +19,13 @@ def study(
     converge: int,
     ratio: float,
     perturb: int,
+    cores: int,
     jobs: int | None,
     progress: bool,
 ) -> rupta.Study:
     runs = plan(Source(case, plugins), vary, overrides, converge, ratio, perturb)
     _table.check_folder(output)
-    run_all(runs, output, jobs, progress)
+    run_all(runs, output, cores, jobs, progress)
     results = [None if run.error else rupta.open(output / run.store) for run in runs]
     measured = [_figures.of_result(result) if result else {} for result in results]
     rows = [_table.row(*parts) for parts in zip(runs, results, measured, strict=True)]

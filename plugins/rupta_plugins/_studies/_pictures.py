@@ -13,13 +13,12 @@ import rupta
 from rupta import Array
 from rupta_plugins._plots import _request, _style
 from rupta_plugins._plots._fields import FieldPlot
+from rupta_plugins._plots._main_crack import cracked
 from rupta_plugins._plots._style import Figure, Unit
 from rupta_plugins._studies._figures import telling
 from rupta_plugins._studies._plan import Run
 
 _MOST_PANELS, _COLUMNS = 12, 3
-#: A point is on a crack if it has gained this much damage.
-_CRACKED = 0.3
 
 
 def overview(runs: list[Run], measured: list[dict[str, float]]) -> Figure | None:
@@ -84,9 +83,11 @@ def cracks(results: list[rupta.Result], varied: dict[str, Any]) -> Figure | None
     if first.dimension == 1:
         return None
     for run in (_request.Run(result, "") for result in results):
-        alive = run.living(run.last)
-        cracked = (run.read("damage", run.last) - run.pre_cracked)[alive] > _CRACKED
-        shares += cracked[KDTree(run.position[alive]).query(first.position)[1]] / len(results)
+        alive, on_crack = run.living(run.last), np.zeros(run.count, bool)
+        on_crack[cracked(run, run.last)] = True
+        shares += on_crack[alive][KDTree(run.position[alive]).query(first.position)[1]] / len(
+            results
+        )
     label = f"share of {len(results)} runs with a crack here"
     with _style.styled():
         drawing = FieldPlot(request, _Frequency("damage", (), label, "1", shares), opaque=0.0)

@@ -10,6 +10,7 @@ import attrs
 
 import rupta
 from rupta_plugins._studies import _cases
+from rupta_plugins._studies._fingerprints import Fingerprints
 
 #: A perturbed run's step is shorter by up to this fraction, and its strength scatters by the next.
 _SHORTER, _SCATTER = 0.05, 0.005
@@ -54,12 +55,12 @@ class Run:
             f"{key} = {value}".replace("= =", "=") for key, value in (names | self.within).items()
         )
 
-    def prepare(self) -> None:
+    def prepare(self, fingerprints: Fingerprints) -> None:
         case = self.source.load(self.changes)
         found = {key: _cases.number_at(case, key) for key in self.varied}
         self.numbers = {key: number for key, number in found.items() if number}
         words = re.sub(r"[^\w.+-]+", "_", self.label.replace(" = ", "-"), flags=re.ASCII)[:80]
-        self.store = f"{words or 'run'}_{_cases.fingerprint(case, self.source.plugins)}.zarr"
+        self.store = f"{words or 'run'}_{fingerprints.of(case)}.zarr"
 
 
 def plan(
@@ -78,14 +79,14 @@ def plan(
         raise rupta.InputError("there is nothing to study; give `vary`, `converge` or `perturb`")
     if converge < 0 or perturb < 0 or not 1 < ratio < 100:
         raise rupta.InputError("`converge` and `perturb` count runs, and `ratio` is above 1")
-    runs, errors = [], []
+    runs, errors, fingerprints = [], [], Fingerprints(source.plugins)
     for number, chosen in enumerate(product(*values.values())):
         varied = dict(zip(values, chosen, strict=True))
         given = Run(source, {**overrides, **varied}, number, varied)
         try:
             its = [*_expanded(given, converge, ratio, perturb)]
             for run in its:
-                run.prepare()
+                run.prepare(fingerprints)
             runs += its
         except rupta.InputError as error:
             errors.append(error)

@@ -17,7 +17,7 @@ from rupta_plugins._studies._plan import Run
 _WORKER = "from rupta_plugins._studies._worker import main; main()"
 
 
-def run_all(runs: list[Run], folder: Path, jobs: int | None, progress: bool) -> None:
+def run_all(runs: list[Run], folder: Path, cores: int, jobs: int | None, progress: bool) -> None:
     """It notes their errors and warnings in them."""
 
     def say(text: str) -> None:
@@ -27,15 +27,13 @@ def run_all(runs: list[Run], folder: Path, jobs: int | None, progress: bool) -> 
     waiting = [run for run in runs if not run.error and not _is_done(folder / run.store)]
     if skipped := sum(not run.error for run in runs) - len(waiting):
         say(f"{skipped} of {len(runs)} runs are done already")
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
     cores = min(cores, int(os.environ.get("NUMBA_NUM_THREADS", cores)))
-    at_once = max(1, min(jobs or cores, len(waiting)))
-    # The finest first, as it takes longer than all the others together.
+    # The finest grid takes longer than all the others together, so it goes first, on all cores.
     waiting.sort(key=lambda run: -run.within.get("level", 0))
-    threads = cores if waiting and "level" in waiting[0].within else max(1, cores // at_once)
-    pool = ThreadPoolExecutor(1 if threads == cores and not jobs else at_once)
+    refining = any("level" in run.within for run in waiting)
+    at_once = max(1, min(jobs or (1 if refining else cores), len(waiting)))
+    threads = max(1, cores // at_once)
+    pool = ThreadPoolExecutor(at_once)
     try:
         futures = {pool.submit(_run, run, folder, threads): run for run in waiting}
         for count, future in enumerate(as_completed(futures), 1):
