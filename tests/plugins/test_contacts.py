@@ -296,6 +296,17 @@ def test_a_static_run_warns_of_an_equilibrium_inside_an_obstacle_but_not_of_a_tr
         rupta.run(squeezed(0.01))
 
 
+@pytest.mark.parametrize(("y", "warned"), [(0, True), (8 * MM, False)])
+def test_a_ball_that_jumps_through_a_body_in_one_increment_is_warned_of(y, warned):
+    loads = {"ball": ball(0) | {"centre": ["= 0.05 * t - 0.01", y]}}
+    loads["hold"] = {"type": "displacement", "x": 0, "y": 0}
+    integrator = {"type": "static", "end": 1, "increments": 1}
+    bar = case({"bar": block([0, -2], [30, 2])}, contact=None, loads=loads, integrator=integrator)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        rupta.run(bar)
+    assert any("has jumped past points" in str(one.message) for one in caught) == warned
+
+
 def test_a_ball_that_fits_between_the_points_is_warned_of():
     with pytest.warns(rupta.CaseWarning, match=r"radius below 0\.0005 m can pass between"):
         rupta.System(against(ball(-1, radius=0.4)))

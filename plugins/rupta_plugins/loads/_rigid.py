@@ -48,6 +48,11 @@ class _Rigid(rupta.Load, ABC):
                 f"points of {self._whose} have passed through the surface of a rigid obstacle; "
                 "raise its `firmness`"
             )
+        if self._has_jumped(points, time):
+            rupta.warn(
+                f"a rigid obstacle has jumped past points of {self._whose} in one step; "
+                "take more `increments`, or move it more slowly"
+            )
         force = np.zeros(points.position.shape)
         _press(gap, outward, points.spacing, points.volume, points.modulus, self.firmness, force)
         if self.friction:
@@ -82,6 +87,10 @@ class _Rigid(rupta.Load, ABC):
     @abstractmethod
     def _clearance(self, points: LoadedPoints, time: float) -> tuple[Array, Array]:
         """How far outside each point is, and vectors of any length that point away."""
+
+    def _has_jumped(self, points: LoadedPoints, time: float) -> bool:
+        """Whether points that lay in its way at the last step are now behind it."""
+        return False
 
     def _outward(self, points: LoadedPoints, time: float, displacement: Array) -> Array:
         """Vectors of any length that point away from it."""
@@ -150,6 +159,18 @@ class RigidSphere(_Rigid):
                 f"a rigid sphere with a radius below {finest:.3g} m can pass between the points "
                 f"of {self._whose}; refine the grid where it presses"
             )
+
+    def _has_jumped(self, points: LoadedPoints, time: float) -> bool:
+        if not hasattr(points, "last_time"):  # a plugin's own stand-in for the points
+            return False
+        before = self._place(points, points.last_time)
+        move = self._place(points, time) - before
+        if (length := math.hypot(*move)) <= self.radius:
+            return False
+        offsets = _subtract(points.position, before, points.last_displacement)
+        ahead = offsets @ move / length
+        in_its_way = (ahead > 0) & (np.sum(offsets**2, axis=1) - ahead**2 < self.radius**2)
+        return bool((in_its_way & (self._offsets(points, time) @ move < 0)).any())
 
     def _clearance(self, points: LoadedPoints, time: float) -> tuple[Array, Array]:
         offsets = self._offsets(points, time)
