@@ -159,7 +159,8 @@ def fragments(request: Request) -> Figure:
     axes.margins(0.05)
     for axis in (axes.xaxis, axes.yaxis):  # the style sets no mathematics
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
+        low, high = axis.get_view_interval()
+        axis.set_minor_formatter("{x:g}" if high < 10 * low else NullFormatter())
     return figure
 
 
