@@ -189,7 +189,8 @@ def test_a_process_finds_its_neighbours_values_on_the_ghosts(tmp_path):
     command("run", strip_file(tmp_path, BAR), *plugins, *static, cwd=tmp_path, launcher=mpiexec(2))
     result = rupta.open(tmp_path / "strip.zarr")
     dye = result["dye"][-1]
-    assert 4 <= (calls := np.sum(dye == -1)) < 15
+    calls = np.sum(dye == -1)
+    assert 4 <= calls < 15
     np.testing.assert_array_equal(dye[:-calls], result["position"][calls:, 0])
 
 
