@@ -15,7 +15,7 @@ from rupta._tools import tool
 Row = dict[str, Any]
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, kw_only=True)
 class Study:
     """What a study has found. Each table is a list of rows, as in the CSV file of its name.
 

@@ -45,4 +45,6 @@ def study(
     for name, table in (("study", rows), ("convergence", convergence), ("scatter", scatter)):
         _table.write(table, output / f"{name}.csv")
     _pictures.save(pictures, output)
-    return rupta.Study(output, rows, results, convergence, scatter)
+    return rupta.Study(
+        path=output, rows=rows, results=results, convergence=convergence, scatter=scatter
+    )

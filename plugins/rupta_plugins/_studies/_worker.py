@@ -1,5 +1,7 @@
 """The process of one run. It reads its job from its input, and leaves a note of how it went."""
 
+import atexit
+import gc
 import json
 import pickle
 import sys
@@ -9,6 +11,9 @@ import rupta
 
 
 def main() -> None:
+    # As in the command: collecting garbage would slow the start and the end of each run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     source, changes, store, notes, threads = pickle.load(sys.stdin.buffer)
     error = ""
     with warnings.catch_warnings(record=True) as caught:
