@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Tests run in parallel processes; those that are about threads ask for them.
@@ -6,6 +7,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# As in the command: collecting garbage would take a tenth of the time of compiling.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "quick",

@@ -121,8 +121,10 @@ def test_resume_on_another_number_of_ranks(tmp_path):
     assert_agree(run_on(2, tmp_path, history, "--resume"), whole, 1e-9)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-@pytest.mark.parametrize("case", ["plate", "kalthoff-winkler"])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "case", ["plate", pytest.param("kalthoff-winkler", marks=pytest.mark.long)]
+)
 def test_the_fracture_cases_meet_their_tolerances(tmp_path, case, ranks):
     result = run_on(ranks, tmp_path, {}, case=case)
     rows = [row for row in paper.rows() if row.case == case and not row.changes]

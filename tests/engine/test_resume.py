@@ -192,7 +192,12 @@ def assert_frames_are_whole(path, whole):
 
 
 @pytest.mark.parametrize(
-    ("number", "rounds"), [(signal.SIGKILL, 4), (signal.SIGINT, 1), (signal.SIGTERM, 1)]
+    ("number", "rounds"),
+    [
+        (signal.SIGKILL, 4),
+        pytest.param(signal.SIGINT, 1, marks=pytest.mark.long),
+        (signal.SIGTERM, 1),
+    ],
 )
 def test_a_signal_to_the_process_loses_nothing(tmp_path, number, rounds):
     changes = {"integrator.end": 1e-4}

@@ -128,7 +128,13 @@ def test_none_is_still_no_correction_and_survives_a_copy():
     assert not said(attrs.evolve(cube, model=attrs.evolve(model, horizon_ratio=2)))
 
 
-@pytest.mark.parametrize("name", rupta.shipped_cases())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.long if name in ("necking", "perforation") else ())
+        for name in rupta.shipped_cases()
+    ],
+)
 def test_no_shipped_case_warns_of_its_stiffness(name):
     assert not [
         text for text in said(rupta.load_case(name)) if "continuum" in text or "as stiff" in text

@@ -66,7 +66,7 @@ def assert_momenta_kept(result):
         assert_close(result[name], np.broadcast_to(result[name][0], result[name].shape), 1e-12)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.long)])
 def test_the_ball_and_the_disc_match_one_rank_and_keep_momentum(tmp_path, ranks):
     alone = rupta.run(rupta.load_case("ball-on-disc", COARSE))
     result = run_on(ranks, tmp_path, "ball-on-disc", COARSE)

@@ -111,7 +111,9 @@ def crack_in_springs(criterion):
     return running_crack("plane-strain", MICRO_ELASTIC, criterion)
 
 
-@pytest.mark.parametrize("criterion", ["critical-stretch", "critical-energy"])
+@pytest.mark.parametrize(
+    "criterion", ["critical-stretch", pytest.param("critical-energy", marks=pytest.mark.long)]
+)
 def test_a_running_crack_takes_somewhat_more_than_the_fracture_energy(criterion):
     # It also breaks some bonds beside its plane, and each a little late.
     assert 1 < crack_in_springs(criterion) < 1.4

@@ -33,20 +33,15 @@ def expanding(dimension, parts, loads, model=None, **tables):
     return heated(dimension, parts, model, expansion=EXPANSION, loads=loads, **tables)
 
 
+FREE = [(law, kind) for law in ("micro-elastic", "neo-hookean") for kind in KINDS]
+FREE += [("linear-solid", "plane-strain"), ("cohesive", "plane-stress"), ("mises", "plane-stress")]
+#: Each compiles kernels of its own, so the others are long.
+IN_SHORT = [("micro-elastic", "plane-strain"), ("neo-hookean", "plane-strain")]
+
+
 @pytest.mark.parametrize(
     ("law", "kind"),
-    [
-        *(
-            (law, kind)
-            for law in ("micro-elastic", "neo-hookean")
-            for kind in ("1d", "plane-strain")
-        ),
-        *(pytest.param("micro-elastic", k, marks=pytest.mark.long) for k in ("plane-stress", "3d")),
-        *(pytest.param("neo-hookean", k, marks=pytest.mark.long) for k in ("plane-stress", "3d")),
-        ("linear-solid", "plane-strain"),
-        ("cohesive", "plane-stress"),
-        ("mises", "plane-stress"),
-    ],
+    [pytest.param(*pair, marks=() if pair in IN_SHORT else pytest.mark.long) for pair in FREE],
 )
 def test_a_free_body_expands_without_stress_and_breaks_no_bond(law, kind):
     sides, strain = KINDS[kind], EXPANSION * 200

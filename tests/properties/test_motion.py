@@ -134,7 +134,9 @@ def test_order_of_convergence(kind, name, ratio, order):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.05)
 
 
-@pytest.mark.parametrize("name", ["vv", "se", "avv", "ase"])
+@pytest.mark.parametrize(
+    "name", ["vv", "avv", *(pytest.param(name, marks=pytest.mark.long) for name in ("se", "ase"))]
+)
 def test_energy_does_not_drift_over_100_000_steps(name):
     cloud = make_cloud("plane-stress", seed=2)
     step = cloud.stable_step() / 4

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from benchmarks.adaptivity import CASES, PERTURBATIONS, adaptive_case, in_turns, uniform_case
+from benchmarks.adaptivity import PERTURBATIONS, adaptive_case, in_turns, uniform_case
 
 
 @cache
@@ -14,7 +14,9 @@ def pair(name):
     return in_turns([adaptive_case(name, 1), uniform_case(name, 1)])
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", ["plate", "hole", pytest.param("kalthoff-winkler", marks=pytest.mark.long)]
+)
 def test_one_level_gives_the_energy_of_the_uniform_run_for_a_third_of_the_work(name):
     adaptive, uniform = pair(name)
     found = adaptive.against(uniform)
@@ -29,6 +31,7 @@ def test_one_level_gives_the_path_of_the_uniform_run(name):
     assert adaptive.against(uniform)["path"] <= 2e-3
 
 
+@pytest.mark.long
 @pytest.mark.xfail(raises=AssertionError, strict=True, reason="3.5 mm off; the spread is 3.0 mm")
 def test_a_sensitive_path_stays_within_the_spread_of_perturbed_uniform_runs():
     name = "kalthoff-winkler"

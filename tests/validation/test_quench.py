@@ -19,7 +19,8 @@ def pattern(coefficient, spacing, end=0.1):
     return figures(quench(coefficient, spacing, **time), spacing)
 
 
-@pytest.mark.parametrize("spacing", [1 / 3, pytest.param(0.1, marks=LONG)])
+@LONG
+@pytest.mark.parametrize("spacing", [1 / 3, 0.1])
 def test_a_harder_quench_makes_more_cracks_and_no_dust(spacing):
     mild, hard = pattern(20, spacing), pattern(90, spacing)
     assert hard["cracks"] > mild["cracks"] > 10
