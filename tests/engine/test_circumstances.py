@@ -182,7 +182,10 @@ def test_a_property_that_only_one_part_brings_must_be_given_for_the_others():
     assert ages.tolist() == [1] * 8 + [2] * 8
 
 
-@pytest.mark.parametrize("keys", [{}, {"type": "neo-hookean", "poissons_ratio": 0.3}])
+@pytest.mark.parametrize(
+    "keys",
+    [{}, pytest.param({"type": "neo-hookean", "poissons_ratio": 0.3}, marks=pytest.mark.long)],
+)
 def test_scatter_multiplies_the_critical_stretch_by_the_mean_of_a_bonds_ends(keys):
     material = {
         "law": STEEL["law"] | keys,

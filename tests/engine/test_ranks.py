@@ -75,8 +75,13 @@ def test_one_to_four_ranks_agree_and_keep_momentum(tmp_path):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"integrator.type": "vv", "loads.pull.type": "force", "loads.pull.y": 900},
-        {"integrator.type": "se", "model.correction": "calibrated"},
+        pytest.param(
+            {"integrator.type": "vv", "loads.pull.type": "force", "loads.pull.y": 900},
+            marks=pytest.mark.long,
+        ),
+        pytest.param(
+            {"integrator.type": "se", "model.correction": "calibrated"}, marks=pytest.mark.long
+        ),
         {
             "integrator.type": "ase",
             "integrator.steps.band": 3.1e-8,
@@ -96,6 +101,7 @@ def test_features_work_on_three_ranks_while_bonds_break(tmp_path, changes):
     assert_agree(run_on(3, tmp_path, changes), alone, 1e-9)
 
 
+@pytest.mark.long
 def test_the_static_solver_works_on_three_ranks(tmp_path):
     static = SMOOTH | {
         "integrator": '{type="static", end=8e-6, increments=8, tolerance=1e-10}',
@@ -149,7 +155,7 @@ def rupta_loads():
 """
 
 
-@pytest.mark.parametrize("where", [0.023, 0.012])
+@pytest.mark.parametrize("where", [0.023, pytest.param(0.012, marks=pytest.mark.long)])
 def test_an_error_on_some_ranks_ends_all_with_one_message(tmp_path, where):
     (tmp_path / "faulty.py").write_text(FAULTY.format(where=where))
     arguments = (strip_file(tmp_path), "--plugin", "faulty.py", "--set", "loads.bad.type=faulty")
@@ -176,7 +182,9 @@ def rupta_loads():
 """
 
 
-@pytest.mark.parametrize(("verb", "later"), [("run", 1), ("check", 0)])
+@pytest.mark.parametrize(
+    ("verb", "later"), [("run", 1), pytest.param("check", 0, marks=pytest.mark.long)]
+)
 def test_a_warning_of_any_rank_is_shown_once(tmp_path, verb, later):
     (tmp_path / "doubt.py").write_text(DOUBTFUL)
     arguments = (strip_file(tmp_path), "--plugin", "doubt.py", "--set", "loads.odd.type=doubtful")

@@ -181,7 +181,10 @@ def test_a_store_from_a_newer_format_is_refused(tmp_path):
             attempt()
 
 
-@pytest.mark.parametrize(("case", "end"), [("kalthoff-winkler", "25 us"), ("bar", "5 us")])
+@pytest.mark.parametrize(
+    ("case", "end"),
+    [("kalthoff-winkler", "25 us"), pytest.param("bar", "5 us", marks=pytest.mark.long)],
+)
 def test_results_are_bit_identical_on_any_number_of_threads(tmp_path, case, end):
     for threads in (1, 2, 3):
         options = ("--set", f"integrator.end={end}", "--threads", threads)

@@ -80,7 +80,9 @@ def test_the_ball_and_the_disc_match_one_rank_and_keep_momentum(tmp_path, ranks)
 
 
 @pytest.mark.parametrize(
-    ("text", "tolerance"), [(GLANCING, 1e-10), (JOINT, 1e-5)], ids=["fast", "slow"]
+    ("text", "tolerance"),
+    [pytest.param(GLANCING, 1e-10, marks=pytest.mark.long), (JOINT, 1e-5)],
+    ids=["fast", "slow"],
 )
 def test_friction_on_three_ranks_matches_one(tmp_path, text, tolerance):
     (case := tmp_path / "case.toml").write_text(text)

@@ -36,12 +36,12 @@ def expanding(dimension, parts, loads, model=None, **tables):
 FREE = [(law, kind) for law in ("micro-elastic", "neo-hookean") for kind in KINDS]
 FREE += [("linear-solid", "plane-strain"), ("cohesive", "plane-stress"), ("mises", "plane-stress")]
 #: Each compiles kernels of its own, so the others are long.
-IN_SHORT = [("micro-elastic", "plane-strain"), ("neo-hookean", "plane-strain")]
+IN_EVERY_RUN = ("micro-elastic", "plane-strain")
 
 
 @pytest.mark.parametrize(
     ("law", "kind"),
-    [pytest.param(*pair, marks=() if pair in IN_SHORT else pytest.mark.long) for pair in FREE],
+    [pytest.param(*pair, marks=() if pair == IN_EVERY_RUN else pytest.mark.long) for pair in FREE],
 )
 def test_a_free_body_expands_without_stress_and_breaks_no_bond(law, kind):
     sides, strain = KINDS[kind], EXPANSION * 200
@@ -66,7 +66,10 @@ SHORT = pytest.mark.xfail(
 @pytest.mark.parametrize(
     ("law", "sides"),
     [
-        *((law, sides) for law in ("micro-elastic", "neo-hookean") for sides in ([100], [60, 12])),
+        ("micro-elastic", [100]),
+        ("micro-elastic", [60, 12]),
+        pytest.param("neo-hookean", [100], marks=pytest.mark.long),
+        ("neo-hookean", [60, 12]),
         pytest.param("micro-elastic", [40], marks=SHORT),
     ],
     ids=str,
@@ -88,6 +91,7 @@ def test_a_held_bar_carries_the_thermal_stress_and_is_given_its_energy(law, side
     assert result["external_work"][-1] == pytest.approx(result["strain_energy"][-1], rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_held_bar_yields_and_the_balance_closes():
     loads = oven("= 300 + 200 * t") | {"clamp": {"type": "displacement", "x": 0}}
     tables = {"integrator": static(1, 24), "output": {"fields": ["plastic_strain"]}}
@@ -98,7 +102,9 @@ def test_a_held_bar_yields_and_the_balance_closes():
     assert result.summary["energy_residual"] < 0.01
 
 
-@pytest.mark.parametrize("law", ["micro-elastic", "neo-hookean"])
+@pytest.mark.parametrize(
+    "law", ["micro-elastic", pytest.param("neo-hookean", marks=pytest.mark.long)]
+)
 def test_a_held_bar_cracks_as_it_cools_by_its_critical_stretch(law):
     fracture = {"type": "critical-stretch", "stretch": 100 * EXPANSION}
     steel = STEEL | {"law": LAWS[law], "heat": {"expansion": EXPANSION}, "fracture": fracture}

@@ -245,6 +245,7 @@ MEASURED = {
 }
 
 
+@pytest.mark.long
 def test_both_branches_are_followed_also_over_a_resume_and_on_ranks(tmp_path):
     whole = rupta.run(rupta.load_case("plate", MEASURED))
     crack = whole.probe("crack")

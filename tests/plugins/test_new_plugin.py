@@ -23,12 +23,10 @@ def invoke(command, *arguments):
     return result.output
 
 
-@pytest.mark.parametrize(
-    "hooks", [HOOKS[:1], pytest.param(HOOKS, marks=pytest.mark.long)], ids=["law", "all"]
-)
-def test_the_package_of_each_hook_passes_its_own_tests(tmp_path, hooks):
-    folders = [tmp_path / f"my-{hook}" for hook in hooks]
-    for folder, hook in zip(folders, hooks, strict=True):
+@pytest.mark.long
+def test_the_package_of_each_hook_passes_its_own_tests(tmp_path):
+    folders = [tmp_path / f"my-{hook}" for hook in HOOKS]
+    for folder, hook in zip(folders, HOOKS, strict=True):
         invoke(new_plugin, folder, "--hook", hook)
     # The law is found through its entry point, as after `pip install`; the others as files.
     project = tomllib.loads((folders[0] / "pyproject.toml").read_text())["project"]
@@ -47,7 +45,7 @@ def test_the_package_of_each_hook_passes_its_own_tests(tmp_path, hooks):
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"{2 * len(hooks)} passed" in done.stdout
+    assert f"{2 * len(HOOKS)} passed" in done.stdout
 
 
 @pytest.mark.parametrize(

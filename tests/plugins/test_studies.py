@@ -100,6 +100,7 @@ print(Fingerprints([]).of(case))
 """
 
 
+@pytest.mark.long
 def test_a_run_is_new_after_an_edit_of_a_plugin_or_its_helper_and_only_then(hanging, tmp_path):
     def fingerprint(plugin=PLUGIN, factor=2):
         (tmp_path / "pull.py").write_text(plugin)

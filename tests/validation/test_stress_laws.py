@@ -8,7 +8,7 @@ import pytest
 import rupta
 from validation import metals, paper
 
-LONG = pytest.mark.long
+pytestmark = pytest.mark.long
 
 
 @cache
@@ -21,7 +21,6 @@ def taylor(spacing=None):
     return length, foot
 
 
-@LONG
 def test_taylors_bar_a_has_the_length_of_finite_elements_and_its_foot_grows_towards_theirs():
     (_, coarse), (length, foot) = taylor(0.8), taylor(0.5333)
     assert length == pytest.approx(21.4, rel=0.03)
@@ -37,7 +36,6 @@ def test_taylors_bar_b_has_the_foot_of_the_experiment():
     assert 2 * taylor()[1] == pytest.approx(9.53, rel=0.08)
 
 
-@LONG
 def test_a_bar_necks_after_its_peak_and_tears_in_two():
     system, residual, force = metals.watched("necking")
     pieces, body = metals.pieces(system), system.body
@@ -52,7 +50,6 @@ def test_a_bar_necks_after_its_peak_and_tears_in_two():
     assert residual < 0.01
 
 
-@LONG
 def test_a_ball_perforates_a_plate_and_leaves_no_dust():
     system, residual, _ = metals.watched("perforation")
     pieces, ball = metals.pieces(system), system.body.sets["ball"]
@@ -71,7 +68,6 @@ def neo_hookean(name, ratio, **changes):
     return rupta.run(rupta.load_case(name, changes))
 
 
-@LONG
 def test_the_plate_branches_and_takes_the_energy_of_the_bond_based_one():
     result = neo_hookean("plate-uniform-fine", 1 / 3)
     energy, tip = paper.fracture_energy(result), paper.tip(result, 50)
@@ -81,7 +77,6 @@ def test_the_plate_branches_and_takes_the_energy_of_the_bond_based_one():
     assert energy == pytest.approx(15.5, rel=0.15)
 
 
-@LONG
 def test_the_crack_of_kalthoff_and_winkler_leaves_at_their_angle():
     result = neo_hookean("kalthoff-winkler", 0.25, **{"parts.plate.refine": {}})
     print(f"\n{paper.angle(result):.1f}°, residual {result.summary['energy_residual']:.2%}")
