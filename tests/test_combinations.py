@@ -1,7 +1,7 @@
 """Every pair of features either works or is refused by name before the run.
 
 The runs are chosen so that each pair that may work is in at least one. The refused pairs are
-those in the table of docs/running.md. `pytest -m long` has the runs with MPI or heat.
+those in the table of docs/running.md. `pytest -m long` has the runs with MPI, heat or `mises`.
 """
 
 import itertools
@@ -121,8 +121,10 @@ def launch(folder, choice, *options, code=0, **more):
 
 
 def marked(choice):
-    """Ranks and heat compile and launch the most, and have tests of their own."""
-    return pytest.param(choice, marks=[pytest.mark.long] * bool({"mpi", "heat"} & set(choice)))
+    """Ranks, heat and plasticity compile and launch the most, and have tests of their own."""
+    return pytest.param(
+        choice, marks=[pytest.mark.long] * bool({"mpi", "heat", "mises"} & set(choice))
+    )
 
 
 @pytest.mark.parametrize("choice", [*map(marked, covering_runs())], ids=" ".join)

@@ -131,7 +131,10 @@ def test_none_is_still_no_correction_and_survives_a_copy():
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=pytest.mark.long if name in ("necking", "perforation") else ())
+        pytest.param(
+            name,
+            marks=pytest.mark.long if name in ("necking", "perforation", "taylor-impact") else (),
+        )
         for name in rupta.shipped_cases()
     ],
 )

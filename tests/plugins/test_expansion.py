@@ -116,7 +116,9 @@ def test_a_held_bar_cracks_as_it_cools_by_its_critical_stretch(law):
     assert result.summary["energy_residual"] < 1e-6
 
 
-@pytest.mark.parametrize("law", ["micro-elastic", "linear-solid", "neo-hookean"])
+@pytest.mark.parametrize(
+    "law", ["micro-elastic", pytest.param("linear-solid", marks=pytest.mark.long), "neo-hookean"]
+)
 def test_a_bimetal_strip_bends_as_timoshenko_has_it(law):
     def metal(modulus, expansion):
         keys = LAWS[law] | {"youngs_modulus": modulus}
