@@ -23,6 +23,7 @@ from rupta._case.files import as_data, load_case
 from rupta._errors import Stopped, located
 from rupta._operations.checkpoints import Checkpoints
 from rupta._operations.frames import FrameWriter
+from rupta._operations.overlap import Overlap
 from rupta._operations.probes import Probes
 from rupta._operations.watch import Watch
 from rupta._stepping.operation import Operation, Stop, leg_duration
@@ -89,7 +90,7 @@ class _Run:
                 FrameWriter(simulation, self._store, saved, self._watch.check_frame),
             ]
             checkpoints = Checkpoints(self._write_checkpoint, self._signals)
-            self._watching = [self._watch, *writers, checkpoints]
+            self._watching = [self._watch, Overlap(simulation), *writers, checkpoints]
             if not saved:
                 for writer in writers:
                     writer.act(simulation, Stop(0.0, frame=0))

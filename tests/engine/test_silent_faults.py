@@ -217,3 +217,28 @@ def test_nor_does_it_break_with_a_reverse_bond_that_has_another_criterion():
     found = refined_joint(law, brittle, 3e-6)
     assert not all(bonds.intact.all() for bonds, _ in found)
     assert np.concatenate([bonds.intact[its] for bonds, its in found]).all()
+
+
+def two_blocks(throw, aside=0.0):
+    """Of which the second is thrown for 20 µs. They are 2 mm apart."""
+    parts = {
+        "anvil": grid(box([0, 0], [8, 8])),
+        "hammer": grid(box([10, aside], [14, aside + 4]), body="hammer"),
+    }
+    loads = {"throw": {"type": "initial-velocity", "on": "hammer", **throw}}
+    time = {"integrator": {"type": "vv", "end": 2e-5}, "output": {"every": 2e-5}}
+    return case(2, parts, loads=loads, **time)
+
+
+@pytest.mark.parametrize("aside", [0, 0.5])
+def test_bodies_without_contact_do_not_pass_through_each_other_in_silence(aside):
+    # By the only frame, the hammer has come out at the other side.
+    with pytest.warns(rupta.CaseWarning, match="'anvil' and 'hammer' have moved into") as caught:
+        rupta.run(two_blocks({"x": -1000}, aside))
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(("speed", "aside"), [(-100, 0), (1000, 0), (-1000, 8)])
+def test_bodies_that_only_meet_or_part_or_graze_need_no_contact(speed, aside):
+    result = rupta.run(two_blocks({"x": speed}, aside))
+    assert result["displacement"][-1, -1, 0] == pytest.approx(speed * 2e-5)

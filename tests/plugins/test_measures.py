@@ -129,6 +129,20 @@ def test_the_tips_of_an_edge_crack_a_slanted_one_and_a_fork():
     np.testing.assert_allclose(tips_of(probe(crack="edge").sample(system, {})), expected[:1])
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "origin", "lengths"),
+    [(-1, 15, 0, [15]), (10, 30, 20, [10, 10]), (10, 31, 20.5, [10.5, 10.5])],
+)
+def test_a_crack_is_measured_from_its_very_mouth_or_middle(start, end, origin, lengths):
+    cracks = {"it": cut([start, 10], [end, 10])}
+    tables = {"cracks": cracks, "probes": {"it": "crack"}, "integrator": STATIC}
+    crack = rupta.run(case(2, grid(box([0, 0], [40, 20])), **tables)).probe("it")
+    assert crack["tips"].tolist() == [len(lengths)] * 2
+    for number, length in enumerate(lengths, 1):
+        np.testing.assert_allclose(crack[f"origin_{number}"] / MM, [[origin, 10]] * 2, atol=1e-9)
+        np.testing.assert_allclose(crack[f"length_{number}"] / MM, length)
+
+
 @pytest.mark.parametrize("normal", [(0, 0, 1), (1, 0, 1), (1, 2, 3)], ids=str)
 def test_the_area_of_a_penny_crack(normal):
     turn, plane = np.linspace(0, 2 * np.pi, 60, endpoint=False), np.linalg.svd([normal])[2][1:]

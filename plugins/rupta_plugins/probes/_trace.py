@@ -42,24 +42,29 @@ def tips_of(marks: Marks, origins: Array, chosen: Mask) -> Iterator[Tip]:
         return
     graph = _graph(marks)
     crack = connected_components(graph, directed=False)[1]
-    roots = np.unique(KDTree(marks.place).query(origins)[1]).tolist()
-    for number in np.setdiff1d(crack[chosen], crack[roots]):
+    roots = dict(zip(KDTree(marks.place).query(origins)[1].tolist(), origins, strict=True))
+    for number in np.setdiff1d(crack[chosen], crack[[*roots]]):
         members = np.flatnonzero(crack == number)
         size = np.linalg.norm(np.ptp(marks.place[members], axis=0))
         if marks.precracked[members].any() or size > SHORTEST * marks.horizon[members].max():
-            roots.append(_root(graph, marks, members))
+            roots |= _root(graph, marks, members)
     if not roots:
         return
-    distance, before, root = dijkstra(graph, False, roots, True, min_only=True)
+    distance, before, root = dijkstra(graph, False, sorted(roots), True, min_only=True)
     for end in _ends(graph, marks, distance):
         path = [end]
         while before[path[-1]] >= 0:
             path.append(before[path[-1]])
-        # A mark is the middle of a cell's side, and the crack goes on to the end of that.
-        way, half = marks.place[end] - marks.place[path[:3][-1]], marks.spacing[end] / 2
-        mouth = marks.spacing[root[end]] / 2 * (marks.lopsided[root[end]] > _AT_SURFACE)
-        place = marks.place[end] + half * way / np.linalg.norm(way)
-        yield Tip(place, distance[end] + half + mouth, marks.place[root[end]], marks.place[path])
+        origin, first = roots[root[end]], path[-2]
+        length = np.linalg.norm(marks.place[first] - origin) + distance[end] - distance[first]
+        length += marks.spacing[end] / 2
+        yield Tip(_beyond(marks, end, path[:3][-1]), length, origin, marks.place[path])
+
+
+def _beyond(marks: Marks, end: int, behind: int) -> Array:
+    """A mark is the middle of a cell's side, and the crack goes on to the end of that."""
+    way = marks.place[end] - marks.place[behind]
+    return np.asarray(marks.place[end] + marks.spacing[end] / 2 * way / np.linalg.norm(way))
 
 
 def _graph(marks: Marks) -> Any:
@@ -72,8 +77,8 @@ def _graph(marks: Marks) -> Any:
     return graph.maximum(graph.T).tocsr()
 
 
-def _root(graph: Any, marks: Marks, members: Indices) -> int:
-    """The mouth of a crack that starts at the surface, and else its middle."""
+def _root(graph: Any, marks: Marks, members: Indices) -> dict[int, Array]:
+    """The mouth of a crack that starts at the surface, and else its middle, by the nearest mark."""
     from scipy.sparse.csgraph import dijkstra
 
     if marks.precracked[members].any():
@@ -82,10 +87,15 @@ def _root(graph: Any, marks: Marks, members: Indices) -> int:
     for _ in range(3):
         distances.append(dijkstra(graph, False, ends[-1])[members])
         ends.append(members[distances[-1].argmax()])
-    mouth = max(ends[1:3], key=lambda end: marks.lopsided[end])
-    if marks.lopsided[mouth] > _AT_SURFACE:
-        return int(mouth)
-    return int(members[np.maximum(*distances[1:]).argmin()])
+    mouth, inward = max(
+        zip(ends[1:3], distances[1:], strict=True), key=lambda end: marks.lopsided[end[0]]
+    )
+    if marks.lopsided[mouth] > _AT_SURFACE and len(members) > 1:
+        behind = members[np.argsort(inward, kind="stable")[:3][-1]]
+        return {int(mouth): _beyond(marks, mouth, behind)}
+    furthest = np.maximum(*distances[1:])
+    middle = members[furthest <= (1 + 1e-9) * furthest.min()]  # two, of an even number
+    return {int(middle[0]): marks.place[middle].mean(axis=0)}
 
 
 def _ends(graph: Any, marks: Marks, distance: Array) -> list[int]:
