@@ -163,6 +163,8 @@ class RigidSphere(_Rigid):
     def _has_jumped(self, points: LoadedPoints, time: float) -> bool:
         if not hasattr(points, "last_time"):  # a plugin's own stand-in for the points
             return False
+        if all(axis.steady for axis in self.centre):
+            return False
         before = self._place(points, points.last_time)
         move = self._place(points, time) - before
         if (length := math.hypot(*move)) <= self.radius:
@@ -227,7 +229,12 @@ def _shifted(place: Sequence[Formula], shift: Array) -> Any:
     def coordinate(given: Formula, offset: float, time: float, position: Array) -> Array | float:
         return given(time, position) + offset
 
-    return tuple(partial(coordinate, *pair) for pair in zip(place, shift, strict=True))
+    return tuple(
+        float(coordinate(given, offset, 0.0, np.empty((1, 0))))
+        if given.steady
+        else partial(coordinate, given, offset)
+        for given, offset in zip(place, shift, strict=True)
+    )
 
 
 def _review_depth(points: LoadedPoints, depth: Array, limit: float, gather: _Gather) -> None:
