@@ -16,7 +16,7 @@ from pathlib import Path
 import workloads
 
 HERE, BIN = Path(__file__).parent, Path(sys.executable).parent
-ROUNDS = int(os.environ.get("ROUNDS", "8"))
+ROUNDS = int(os.environ.get("ROUNDS", "4"))
 
 
 def call(*arguments, ranks=1):

@@ -57,7 +57,7 @@ def block(sides=BLOCK, steps=100, law=None, part=None, model=None, scatter=None,
         "scatter": scatter,
     }
     tables = {
-        "model": {"kind": "3d", **(model or {})},
+        "model": {"kind": "3d", "correction": "none", **(model or {})},
         "materials": {"steel": steel},
         "parts": {"block": {"material": "steel", "horizon": HORIZON, **(part or grid)}},
         "loads": {"gradient": {"type": "initial-velocity", **velocity}},
