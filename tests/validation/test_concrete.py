@@ -22,16 +22,18 @@ def miss(reason):
 @cache
 def pulled_apart(kind, shape, length, spacing):
     """The peak stress over the strength, and the work over G, of a bar with unbreakable grips."""
-    section, grip, count = SECTIONS[kind], 3 * spacing, 60
+    section, grip, count = SECTIONS[kind], 3 * spacing, 70
 
     def between(start, end):
         return box((start, *np.multiply(section, 0)), (end, *section))
 
     law = {"type": "cohesive", "shape": shape, "youngs_modulus": MODULUS}
     law |= {"tensile_strength": STRENGTH, "fracture_energy": ENERGY}
-    # Small increments up to twice the elastic limit, then on until the curve has long ended.
+    # Small increments up to twice the elastic limit. Oblique bonds open less than the crack does,
+    # so the bar parts only at about twice the curve's last opening.
     elastic, final = STRENGTH / MODULUS * length * MM, {"linear": 2, "hordijk": 5.2}[shape]
-    travel = [[0, 0], [0.5, 2 * elastic], [1, 1.6 * final * ENERGY / STRENGTH]]
+    ended = final * ENERGY / STRENGTH
+    travel = [[0, 0], [30, 2 * elastic], [60, 1.6 * ended], [count, 2.5 * ended]]
     bar = case(
         len(section) + 1,
         grid(between(0, length), spacing, material="concrete"),
@@ -42,13 +44,13 @@ def pulled_apart(kind, shape, length, spacing):
             "hold": {"type": "displacement", "on": "left", "x": 0},
             "pull": {"type": "displacement", "on": "right", "x": travel},
         },
-        integrator={"type": "static", "end": 1, "increments": count},
+        integrator={"type": "static", "end": count, "increments": count},
     )
     system, impulses, area = rupta.System(bar), [0.0], np.prod(section) * MM**2
     for increment in range(1, count + 1):
-        system.advance(increment / count)
+        system.advance(increment)
         impulses.append(system.impulse("pull")[:, 0].sum())
-    stress = np.diff(impulses) * count / area / STRENGTH
+    stress = np.diff(impulses) / area / STRENGTH
     if abs(stress[-1]) > 0.02:
         raise RuntimeError("the bar did not part")
     work = system.totals()["external_work"] / area / ENERGY
