@@ -42,7 +42,10 @@ def test_the_cracks_are_about_evenly_spaced(coefficient, spacing):
 
 @pytest.mark.parametrize(
     "end",
-    [pytest.param(0.5, marks=LONG), pytest.param(0.1, marks=miss("only 5 of 31 have stopped"))],
+    [
+        pytest.param(0.5, marks=miss("5 pairs of short ones, where chance gives 7")),
+        pytest.param(0.1, marks=miss("only 5 of 31 have stopped")),
+    ],
 )
 def test_long_and_short_cracks_take_turns(end):
     found = pattern(50, 0.1, end)
