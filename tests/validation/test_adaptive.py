@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from benchmarks.adaptivity import PERTURBATIONS, adaptive_case, in_turns, uniform_case
+from benchmarks.adaptivity import CASES, PERTURBATIONS, adaptive_case, in_turns, uniform_case
 
 
 @cache
@@ -15,7 +15,11 @@ def pair(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["plate", "hole", pytest.param("kalthoff-winkler", marks=pytest.mark.long)]
+    "name",
+    [
+        pytest.param(one, marks=pytest.mark.long) if one == "kalthoff-winkler" else one
+        for one in CASES
+    ],
 )
 def test_one_level_gives_the_energy_of_the_uniform_run_for_a_third_of_the_work(name):
     adaptive, uniform = pair(name)

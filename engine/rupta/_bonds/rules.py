@@ -199,8 +199,8 @@ def changing_properties(case: Case, body: Domain) -> dict[str, float]:
 
 
 def _range(body: Domain, values: Array) -> tuple[float, float]:
-    low, high = body.smallest([values.min(initial=np.inf), -values.max(initial=-np.inf)])
-    return float(low), float(-high)
+    low, high = body.bounds(values)
+    return float(low), float(high)
 
 
 def _criterion_of_family(case: Case, material: str) -> Criterion | None:

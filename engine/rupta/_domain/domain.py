@@ -25,7 +25,7 @@ class Filling(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Domain(Body):
-    """All ranks call `gather`, `sum`, `smallest` and `union` together, and get the same answer."""
+    """All ranks call `gather` and the sums and extremes together, and get the same answer."""
 
     team: Team
     filling: Indices  #: which of `fillings` each point is in
@@ -59,6 +59,12 @@ class Domain(Body):
     def smallest(self, values: Any) -> Any:
         """Of a number, or of each entry of an array."""
         return np.min(self.gather(values), axis=0)
+
+    def bounds(self, values: Array) -> tuple[Any, Any]:
+        """The lowest and the highest of a number, or of each component of a vector."""
+        here = [values.min(axis=0, initial=np.inf), -values.max(axis=0, initial=-np.inf)]
+        low, minus_high = self.smallest(here)
+        return low, -minus_high
 
     def union(self, items: Iterable[Value]) -> list[Value]:
         """Each item once, in the order in which they first appear."""

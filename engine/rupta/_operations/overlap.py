@@ -17,7 +17,7 @@ _MOVED = 0.1
 class Overlap(Operation):
     def __init__(self, simulation: Simulation) -> None:
         body = simulation.body
-        self._groups = body.union(np.unique(body.bonding_group).tolist())
+        self._groups = body.union(np.flatnonzero(np.bincount(body.bonding_group)).tolist())
         self._needed = len(self._groups) > 1 and not simulation.case.contact
         self._seen = np.zeros(0)  # the displacements at the last look
 
@@ -46,24 +46,19 @@ class Overlap(Operation):
     def _has_moved(self, body: Domain, displacement: Array) -> bool:
         if body.sum(self._seen.shape != displacement.shape):  # at first, or after a refinement
             return True
-        spans = body.smallest(_spans((displacement - self._seen)[body.owned]))
+        low, high = body.bounds((displacement - self._seen)[body.owned])
         spacing = body.smallest(body.spacing.min(initial=np.inf))
-        return bool(-spans.sum(axis=0).min() > _MOVED * spacing)
+        return bool((high - low).max() > _MOVED * spacing)
 
     def _near_another(self, body: Domain, place: Array) -> Mask:
         """The points within a spacing of the box around another body."""
         margin = max(body.gather(body.spacing.max(initial=0)))
-        members = [body.owned & (body.bonding_group == group) for group in self._groups]
-        boxes = body.smallest([_spans(place[its]) for its in members]) - margin
         near = np.zeros(len(place), bool)
-        for its, (low, minus_high) in zip(members, boxes, strict=True):
-            near |= ~its & ((place > low) & (place < -minus_high)).all(axis=1)
+        for group in self._groups:
+            its = body.bonding_group == group
+            low, high = body.bounds(place[its & body.owned])
+            near |= ~its & ((place > low - margin) & (place < high + margin)).all(axis=1)
         return near & body.owned
-
-
-def _spans(vectors: Array) -> Array:
-    """The lowest of each component and minus the highest, so that ranks agree by a minimum."""
-    return np.array([vectors.min(axis=0, initial=np.inf), -vectors.max(axis=0, initial=-np.inf)])
 
 
 def _too_near(place: Array, at_rest: Array, spacing: Array, group: Array) -> tuple[int, int] | None:

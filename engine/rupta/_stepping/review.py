@@ -30,8 +30,8 @@ def review(simulation: Simulation, resuming: bool, started: bool) -> None:
 
 
 def _review_points(body: Domain) -> None:
-    spans = [(x.min(initial=np.inf), -x.max(initial=-np.inf)) for x in body.position.T]
-    extent = -body.smallest(spans).sum(axis=1)
+    # By axis, as numpy is slow on short rows.
+    extent = np.array([high - low for low, high in map(body.bounds, body.position.T)])
     if extent.min() <= 1e-9 * extent.max():
         warn(
             f"all points have the same {AXES[np.argmin(extent)]}, so this body is flat and far too "
